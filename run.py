@@ -2,7 +2,7 @@
 
 python run.py app      open the app in your browser
 python run.py test     run the tests; further arguments go to pytest
-python run.py lint     run ruff and mypy
+python run.py lint     run ruff, mypy and import-linter
 python run.py fit ...  or any other r2d2 command
 """
 
@@ -31,7 +31,8 @@ def main(arguments: list[str]) -> int:
     python = prepare(for_development=task in ("test", "lint"))
     if task == "lint":
         checks = (["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"])
-        return max(subprocess.call([python, "-m", *check], cwd=ROOT) for check in checks)
+        commands = [[python, "-m", *check] for check in checks] + [[str(Path(python).with_name("lint-imports"))]]
+        return max(subprocess.call(command, cwd=ROOT) for command in commands)
     if task == "test":
         get_browser(python)
         os.chdir(ROOT)

@@ -9,7 +9,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from r2d2core.errors import InputError
+from r2d2core.base.errors import InputError
 
 SUITES = ("speed", "prediction", "scale", "counts")
 

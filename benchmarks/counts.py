@@ -17,17 +17,17 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from benchmarks.measuring import Figure, Parts
-from r2d2core.arrays import Floats
-from r2d2core.data.build import build_design
-from r2d2core.data.reading import read_table
-from r2d2core.data.table import Table
-from r2d2core.errors import InputError
-from r2d2core.inference.executor import using_threads
-from r2d2core.inference.fitting import run_fit
-from r2d2core.inference.settings import FitSettings
+from r2d2core.base.arrays import Floats
+from r2d2core.base.errors import InputError
+from r2d2core.base.executor import using_threads
+from r2d2core.base.settings import FitSettings
+from r2d2core.model.data.build import build_design
 from r2d2core.model.spec import ModelSpec
-from r2d2core.posterior.mixing import mixing
 from r2d2core.priors.count_prior import CountPrior
+from r2d2core.results.fitting import run_fit
+from r2d2core.sampling.mixing import mixing
+from r2d2core.tables.reading import read_table
+from r2d2core.tables.table import Table
 
 KNOWN_FILES: tuple[dict[str, Any], ...] = (
     {"response": "val", "exposure": "units.m", "coords": ("x", "y")},

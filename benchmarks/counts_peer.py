@@ -9,11 +9,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.spatial.distance import cdist
 
-from r2d2core.arrays import Floats
-from r2d2core.inference.kriging import JITTER
+from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
+from r2d2core.model.kernel_prior import log_range_mean
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
-from r2d2core.priors.kernel_prior import log_range_mean
+from r2d2core.solvers.kriging import JITTER
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from r2d2core.inference.executor import using_threads
+from r2d2core.base.executor import using_threads
 
 Result = TypeVar("Result")
 

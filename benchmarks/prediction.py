@@ -14,8 +14,8 @@ from scipy.spatial.distance import cdist
 import r2d2core
 from benchmarks.measuring import Figure, Parts, alone, peak_gigabytes
 from r2d2core import cli
-from r2d2core.arrays import Floats
-from r2d2core.samples import SAMPLES
+from r2d2core.base.arrays import Floats
+from r2d2core.model.samples import SAMPLES
 
 FITTED_SITES = 500
 NEW_SITES = (10_000, 100_000)

@@ -10,18 +10,18 @@ from scipy import special
 
 from benchmarks.measuring import Figure, Parts, alone, peak_gigabytes
 from benchmarks.scale_data import HOUSE_SPEC, SIMULATED_SPEC, house_sales, simulated
-from r2d2core.data.build import build_design
-from r2d2core.data.design import Design
-from r2d2core.data.reading import read_table
-from r2d2core.data.sites import sites_like
-from r2d2core.data.subset import subset_design
-from r2d2core.inference.fitting import run_fit
-from r2d2core.inference.forecast import forecast_fit
-from r2d2core.inference.settings import FitSettings
-from r2d2core.inference.solver import Solver, build_solver
+from r2d2core.base.settings import FitSettings
+from r2d2core.geo.sites import sites_like
 from r2d2core.model.components import Model, build_model
+from r2d2core.model.data.build import build_design
+from r2d2core.model.data.subset import subset_design
+from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
-from r2d2core.posterior.posterior import Posterior
+from r2d2core.results.fitting import run_fit
+from r2d2core.results.posterior import Posterior
+from r2d2core.sampling.forecast import forecast_fit
+from r2d2core.solvers.solver import Solver, build_solver
+from r2d2core.tables.reading import read_table
 
 _PSI, _VARIANCE = np.array([-3.0]), np.array([4.0])
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from r2d2core.data.design import Design
-from r2d2core.data.from_arrays import design_from_arrays
-from r2d2core.errors import InputError
+from r2d2core.base.errors import InputError
+from r2d2core.model.data.from_arrays import design_from_arrays
+from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
 
 RANGE, GRID = 0.05, 1024

@@ -15,14 +15,15 @@ from scipy.linalg import cholesky, lapack
 from scipy.spatial.distance import cdist
 
 from benchmarks.measuring import Figure, Parts, alone, peak_gigabytes
-from r2d2core.data.build import build_design
-from r2d2core.data.design import Design
-from r2d2core.data.from_arrays import design_from_arrays
-from r2d2core.data.reading import read_table
-from r2d2core.inference.fitting import run_fit
-from r2d2core.inference.settings import FitSettings, Progress
+from r2d2core.base.progress import Progress
+from r2d2core.base.settings import FitSettings
+from r2d2core.model.data.build import build_design
+from r2d2core.model.data.from_arrays import design_from_arrays
+from r2d2core.model.design import Design
+from r2d2core.model.samples import SAMPLES
 from r2d2core.model.spec import ModelSpec
-from r2d2core.samples import SAMPLES
+from r2d2core.results.fitting import run_fit
+from r2d2core.tables.reading import read_table
 
 BENCH471 = Path(__file__).with_name("bench471.csv")
 """Simulated in the shape of the paper's marine study: 471 sites, 9 covariates, 37 areas."""

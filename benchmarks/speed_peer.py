@@ -12,10 +12,10 @@ import pytensor.tensor as pt
 from scipy.spatial.distance import cdist
 
 from benchmarks.measuring import peak_gigabytes
-from r2d2core.data.design import Design
 from r2d2core.model.components import build_model
+from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
-from r2d2core.posterior.mixing import mixing
+from r2d2core.sampling.mixing import mixing
 
 WARMUP = 150
 

@@ -1,12 +1,12 @@
 """Step 7: whether the model describes the data, and how well it predicts."""
 
-from pages.parts.checks_view import request_checks, show_checks
+from pages.parts.checks.view import request_checks, show_checks
 from pages.parts.job_status import follow_job
 from pages.parts.open_run import choose_run
-from pages.parts.results_report import report_menu
+from pages.parts.results.report import report_menu
 from pages.parts.shell import next_step, open_page
-from r2d2core.checks.job import KIND
-from r2d2core.checks.storage import stored_checks
+from r2d2core.runs.check_job import KIND
+from r2d2core.runs.stored_checks import stored_checks
 
 workspace = open_page("Checks", "Whether the model describes your data, and how well it predicts what it has not seen.")
 opened = choose_run(workspace)

@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from pages.parts.compare_choice import choose_runs, offer_sets
-from pages.parts.compare_scores import scores
-from pages.parts.compare_view import download_all, effects, maps, posteriors, results
+from pages.parts.compare.choice import choose_runs, offer_sets
+from pages.parts.compare.scores import scores
+from pages.parts.compare.view import download_all, effects, maps, posteriors, results
 from pages.parts.shell import open_page
 from pages.parts.text import show_warnings
 

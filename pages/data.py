@@ -2,11 +2,11 @@
 
 import streamlit as st
 
-from pages.parts.data_reading import reading_settings, show_ambiguities
-from pages.parts.data_regions import regions_settings
-from pages.parts.data_roles import category_settings, choose_roles, spatial_settings
-from pages.parts.data_source import choose_source, show_source
-from pages.parts.data_views import show_design, show_tables
+from pages.parts.data.reading import reading_settings, show_ambiguities
+from pages.parts.data.regions import regions_settings
+from pages.parts.data.roles import category_settings, choose_roles, spatial_settings
+from pages.parts.data.source import choose_source, show_source
+from pages.parts.data.views import show_design, show_tables
 from pages.parts.shell import next_step, open_page
 from pages.parts.text import explained, md
 

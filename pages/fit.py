@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from pages.parts.fit_progress import follow_runs
-from pages.parts.fit_runs import past_runs
-from pages.parts.fit_start import start_panel
+from pages.parts.fit.progress import follow_runs
+from pages.parts.fit.runs import past_runs
+from pages.parts.fit.start import start_panel
 from pages.parts.shell import next_step, open_page
 from pages.parts.text import explained
 

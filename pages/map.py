@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.parts.map_view import export_menu, show_map
+from pages.parts.map.view import export_menu, show_map
 from pages.parts.open_run import choose_run
 from pages.parts.shell import next_step, open_page
 

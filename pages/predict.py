@@ -2,11 +2,11 @@
 
 from pages.parts.job_status import follow_job
 from pages.parts.open_run import choose_run
-from pages.parts.predict_request import request_prediction
-from pages.parts.predict_view import show_prediction
+from pages.parts.predict.request import request_prediction
+from pages.parts.predict.view import show_prediction
 from pages.parts.shell import next_step, open_page
 from pages.parts.text import explained
-from r2d2core.prediction.job import KIND
+from r2d2core.runs.predict_job import KIND
 
 workspace = open_page("Predict", "Estimates for the places that you did not sample, and how uncertain they are.")
 opened = choose_run(workspace)

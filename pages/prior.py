@@ -2,12 +2,14 @@
 
 import streamlit as st
 
-from pages.parts import prior_components, prior_implied, prior_settings
-from pages.parts.prior_belief import belief_controls, induced_r2
-from pages.parts.prior_view import open_view
+from pages.parts.prior import components as prior_components
+from pages.parts.prior import implied as prior_implied
+from pages.parts.prior import settings as prior_settings
+from pages.parts.prior.belief import belief_controls, induced_r2
+from pages.parts.prior.view import open_view
 from pages.parts.shell import next_step, open_page
 from pages.parts.text import explained, md
-from r2d2core.errors import InputError
+from r2d2core.base.errors import InputError
 from r2d2core.priors.build import build_prior
 from r2d2core.priors.example import COVARIATES, SITES
 from r2d2core.priors.exploration import needs_response

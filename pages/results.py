@@ -3,11 +3,11 @@
 import streamlit as st
 
 from pages.parts.open_run import choose_run
-from pages.parts.results_downloads import downloads, zip_button
-from pages.parts.results_draws import prior_and_posterior, traces
-from pages.parts.results_estimates import group_effects, overview, summary_table
-from pages.parts.results_report import report_menu
-from pages.parts.results_sensitivity import live_sensitivity
+from pages.parts.results.downloads import downloads, zip_button
+from pages.parts.results.draws import prior_and_posterior, traces
+from pages.parts.results.estimates import group_effects, overview, summary_table
+from pages.parts.results.report import report_menu
+from pages.parts.results.sensitivity import live_sensitivity
 from pages.parts.shell import next_step, open_page
 from pages.parts.text import md, show_warnings
 

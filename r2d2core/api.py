@@ -9,26 +9,27 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from r2d2core.data.build import build_design
-from r2d2core.data.read_options import JoinOptions, ReadOptions
-from r2d2core.data.reading import read_joined, read_table
-from r2d2core.errors import InputError
-from r2d2core.inference.settings import FitSettings, Progress
+from r2d2core.base.errors import InputError
+from r2d2core.base.options import sort_settings
+from r2d2core.base.placement import Placement
+from r2d2core.base.progress import Progress
+from r2d2core.base.settings import FitSettings
+from r2d2core.model.data.build import build_design
 from r2d2core.model.idle import idle_warnings
 from r2d2core.model.spec import PYTHON_KERNELS, UNNAMED_RESPONSE, ModelSpec
-from r2d2core.options import sort_settings
-from r2d2core.placement import Placement
+from r2d2core.tables.read_options import JoinOptions, ReadOptions
+from r2d2core.tables.reading import read_joined, read_table
 
 if TYPE_CHECKING:
     import geopandas
     import pandas as pd
 
-    from r2d2core.checks.checking import Checks
-    from r2d2core.comparison.reweighting import Reweighted
-    from r2d2core.data.table import Table
-    from r2d2core.posterior.posterior import Posterior
-    from r2d2core.prediction.result import Prediction
     from r2d2core.priors.exploration import PriorExploration
+    from r2d2core.results.checks.checking import Checks
+    from r2d2core.results.comparison.reweighting import Reweighted
+    from r2d2core.results.posterior import Posterior
+    from r2d2core.results.prediction.result import Prediction
+    from r2d2core.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +82,7 @@ class Fit:
 
     def to_geodataframe(self) -> geopandas.GeoDataFrame:
         """`sites`, with a point or a region for each row."""
-        from r2d2core.posterior.geodata import to_geodataframe
+        from r2d2core.results.geodata import to_geodataframe
 
         return to_geodataframe(self.posterior)
 
@@ -94,8 +95,8 @@ class Fit:
         **options: Any,
     ) -> Prediction:
         """Predict at the rows of a frame or a file; without one, on a grid over the sampled area or a `boundary`."""
-        from r2d2core.prediction.predicting import plan_prediction, run_prediction
-        from r2d2core.prediction.settings import PredictSettings
+        from r2d2core.results.prediction.predicting import plan_prediction, run_prediction
+        from r2d2core.results.prediction.settings import PredictSettings
 
         asked, reading = sort_settings(options, PredictSettings, ReadOptions)
         settings = PredictSettings(**asked)
@@ -109,8 +110,8 @@ class Fit:
 
     def check(self, *, progress: Callable[[Progress], None] | None = None, **options: Any) -> Checks:
         """Predictive checks, variograms, leave-one-out and, unless `folds` is 0, blocked cross-validation."""
-        from r2d2core.checks.checking import run_checks
-        from r2d2core.checks.settings import CheckSettings
+        from r2d2core.results.checks.checking import run_checks
+        from r2d2core.results.checks.settings import CheckSettings
 
         asked, where = sort_settings(options, CheckSettings, Placement)
         checks = run_checks(self.posterior.placed(Placement(**where)), CheckSettings(**asked), progress)
@@ -121,7 +122,7 @@ class Fit:
         self, name: str = "priors", *, progress: Callable[[Progress], None] | None = None, **placement: Any
     ) -> dict[str, Fit]:
         """This model under the paper's 'priors' or 'sensitivity' set, for `compare`. Takes `cores` and `scheduler`."""
-        from r2d2core.comparison.batch import fit_set
+        from r2d2core.results.comparison.batch import fit_set
 
         notes: list[str] = []
         members = fit_set(self.posterior, name, Placement(**placement), notes.append, progress)
@@ -131,8 +132,8 @@ class Fit:
 
     def reweight(self, **changes: Any) -> Reweighted:
         """The posterior under another `a`, `b`, `construction` or `r2_distribution`, without fitting again."""
-        from r2d2core.comparison.reweighting import Reweighter
-        from r2d2core.comparison.settings import BeliefChanges
+        from r2d2core.results.comparison.reweighting import Reweighter
+        from r2d2core.results.comparison.settings import BeliefChanges
 
         reweighted = Reweighter(self.posterior).to(BeliefChanges(**changes))
         issue_warnings(reweighted.warnings if reweighted.trusted else [reweighted.verdict])
@@ -147,9 +148,9 @@ class Fit:
         overwrite: bool = False,
     ) -> None:
         """Write an .html report, its tables as .xlsx or .tex, or a .zip of these with the figures."""
-        from r2d2core.checks.checking import Checks
-        from r2d2core.prediction.result import Prediction
-        from r2d2core.report.report import build_report
+        from r2d2core.present.report.report import build_report
+        from r2d2core.results.checks.checking import Checks
+        from r2d2core.results.prediction.result import Prediction
 
         if checks is not None and not (isinstance(checks, Checks) and checks.are_of(self.posterior.design)):
             raise InputError("These are not checks of this fit. Pass what its `check` returns, or leave them out.")
@@ -186,7 +187,7 @@ def fit(
     of correlations between them, or a matrix with a row and a column for each row of the data. `progress` is called
     now and then with the `stage`, and the work `done` out of a `total`.
     """
-    from r2d2core.inference.fitting import run_fit
+    from r2d2core.results.fitting import run_fit
 
     spec, settings, table = _inputs(data, spec, correlation, options)
     design = build_design(table, spec, correlation)
@@ -221,7 +222,7 @@ def load(folder: str | os.PathLike[str], *, correlation: Any = None) -> Fit:
 
 def sample_data(name: str) -> pd.DataFrame:
     """One of the bundled samples, such as 'meuse'. A sample of regions is a GeoDataFrame."""
-    from r2d2core.samples import find_sample
+    from r2d2core.model.samples import find_sample
 
     table = find_sample(name).read()
     if table.geometry is None:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from r2d2core.data.sites import build_sites
+from r2d2core.geo.sites import build_sites
 
 SEED = 471
 SITES, AREAS = 471, 37

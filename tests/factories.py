@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from r2d2core.data.build import build_design
-from r2d2core.data.reading import read_table
+from r2d2core.model.data.build import build_design
 from r2d2core.model.spec import ModelSpec
+from r2d2core.tables.reading import read_table
 
 
 def simulated_frame(n=60, p=2, *, seed=0, levels=0, lonlat=False, family="gaussian", repeats=1):

@@ -11,14 +11,14 @@ from pages.parts.shell import next_step
 from pages.parts.text import md
 from pages.parts.widgets import action, synced
 from pages.parts.workspace import Workspace
-from r2d2core.data.table import Table
-from r2d2core.errors import InputError
-from r2d2core.options import Options
-from r2d2core.posterior.posterior import Posterior
-from r2d2core.posterior.wording import duration
+from r2d2core.base.errors import InputError
+from r2d2core.base.options import Options
+from r2d2core.base.text import duration
+from r2d2core.results.posterior import Posterior
 from r2d2core.runs.jobs import Job, Status
 from r2d2core.runs.record import PLACEMENT, fingerprint
 from r2d2core.runs.run import Run
+from r2d2core.tables.table import Table
 
 Work = TypeVar("Work", Run, Job)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from r2d2core.options import Options
-from r2d2core.runs.files import write_whole
+from r2d2core.base.files import write_whole
+from r2d2core.base.options import Options
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 

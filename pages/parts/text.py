@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import streamlit as st
 
-from r2d2core.errors import InputError
-from r2d2core.posterior.wording import number
+from r2d2core.base.errors import InputError
+from r2d2core.base.text import number
 
 __all__ = ["explained", "md", "number", "show_warnings"]
 

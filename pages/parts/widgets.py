@@ -9,7 +9,7 @@ import streamlit as st
 
 from pages.parts.state import Draft
 from pages.parts.text import explained, md
-from r2d2core.options import Options
+from r2d2core.base.options import Options
 
 _LARGEST_INTEGER = 2**53 - 1  # What a browser can hold exactly.
 

@@ -9,23 +9,23 @@ from typing import Any
 import streamlit as st
 
 from pages.parts.state import Draft, StateFile
-from r2d2core.data.build import build_design
-from r2d2core.data.design import Design
-from r2d2core.data.read_options import ReadOptions
-from r2d2core.data.reading import read_table
-from r2d2core.data.regions import guess_key, join_regions
-from r2d2core.data.roles import guess_roles
-from r2d2core.data.table import Table
-from r2d2core.errors import InputError
-from r2d2core.inference.settings import FitSettings
+from r2d2core.base.errors import InputError
+from r2d2core.base.files import write_whole
+from r2d2core.base.settings import FitSettings
+from r2d2core.model.data.build import build_design
+from r2d2core.model.data.roles import guess_roles
+from r2d2core.model.design import Design
 from r2d2core.model.families import COUNT_FAMILIES
+from r2d2core.model.samples import SAMPLES
 from r2d2core.model.spec import ModelSpec
-from r2d2core.runs.files import write_whole
 from r2d2core.runs.home import serves_others
 from r2d2core.runs.record import PLACEMENT
 from r2d2core.runs.run import Run
 from r2d2core.runs.store import visitor_folder, visitor_store
-from r2d2core.samples import SAMPLES
+from r2d2core.tables.join import guess_key, join_regions
+from r2d2core.tables.read_options import ReadOptions
+from r2d2core.tables.reading import read_table
+from r2d2core.tables.table import Table
 
 _DESIGN_SETTINGS = (
     *("response", "transform", "coords", "crs", "covariates", "groups", "varying", "categorical", "reference"),

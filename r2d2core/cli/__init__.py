@@ -4,9 +4,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from r2d2core import __version__
-from r2d2core.errors import InputError
-from r2d2core.startup import spare_garbage_collections
+from r2d2core.base.errors import InputError
+from r2d2core.base.startup import spare_garbage_collections
+from r2d2core.base.version import __version__
 
 COMMANDS = (
     "app",

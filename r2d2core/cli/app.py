@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from r2d2core.errors import InputError
-from r2d2core.runs.files import check_output_folder
+from r2d2core.base.errors import InputError
+from r2d2core.base.files import check_output_folder
 from r2d2core.runs.home import OWN_HOSTS, RUNS_VARIABLE, SHARED_VARIABLE, runs_home, serves_others
 
 _FIRST_PORT, _PORTS_TRIED = 8501, 100

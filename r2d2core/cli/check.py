@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from r2d2core.checks.settings import CheckSettings
+from r2d2core.base.files import check_output_folder, output_folder
+from r2d2core.base.placement import Placement
 from r2d2core.cli.console import progress_bar, say, show_table, warn
 from r2d2core.cli.flags import Overwrite, RunFolder, with_options
-from r2d2core.placement import Placement
-from r2d2core.runs.files import check_output_folder, output_folder
+from r2d2core.results.checks.settings import CheckSettings
 
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Also write the tables and figures here.")]
 
@@ -22,10 +22,10 @@ def command(
     if out is not None:
         check_output_folder(out, overwrite=overwrite)
 
-    from r2d2core.checks.checking import METHODS
-    from r2d2core.checks.storage import ensure_checks
-    from r2d2core.checks.wording import READINGS, score_table
+    from r2d2core.present.sentences.checks import READINGS, score_table
+    from r2d2core.results.checks.checking import METHODS
     from r2d2core.runs.opening import open_run
+    from r2d2core.runs.stored_checks import ensure_checks
 
     with open_run(run) as opened, progress_bar() as progress:
         checks = ensure_checks(opened, settings, progress, placement)
@@ -38,7 +38,7 @@ def command(
     if not run.is_dir():
         warn("A zipped run is not changed, so these checks are not stored with it. Unzip it to keep them.")
     if out is not None and model is not None:
-        from r2d2core.report.check_files import write_check_files
+        from r2d2core.present.report.check_files import write_check_files
 
         with output_folder(out, overwrite=overwrite) as folder:
             write_check_files(folder, model, checks)

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from r2d2core.base.errors import InputError
+from r2d2core.base.files import check_output_folder
+from r2d2core.base.placement import Placement
+from r2d2core.base.progress import Progress
 from r2d2core.cli.console import progress_bar, say, show_table, warn
 from r2d2core.cli.flags import Overwrite, with_options
-from r2d2core.comparison.settings import SETS, ScoreSettings
-from r2d2core.errors import InputError
-from r2d2core.inference.settings import Progress
-from r2d2core.placement import Placement
-from r2d2core.runs.files import check_output_folder
+from r2d2core.results.comparison.settings import SETS, ScoreSettings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,8 +48,8 @@ def command(
     if set_name is not None and (len(runs) > 1 or out is None):
         raise InputError("--set refits one run, and saves each new fit. Name one RUN, and a folder with --out.")
 
-    from r2d2core.comparison.gathering import gather, scoring
-    from r2d2core.comparison.wording import score_tables
+    from r2d2core.present.comparison.gathering import gather, scoring
+    from r2d2core.present.sentences.comparison import score_tables
 
     checks = scoring(settings, wanted=scores)
     with progress_bar() as progress:
@@ -76,7 +76,7 @@ def _save_set(
 ) -> dict[str, Path]:
     """Each fit is saved as it ends, so that stopping the rest loses none."""
     from r2d2core.api import load
-    from r2d2core.comparison.batch import fit_set
+    from r2d2core.results.comparison.batch import fit_set
     from r2d2core.runs.saving import save_run
 
     base, folders = load(run), {}

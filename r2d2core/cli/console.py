@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
-    from r2d2core.data.design import Design
-    from r2d2core.data.read_options import JoinOptions, ReadOptions
-    from r2d2core.data.table import Table
-    from r2d2core.inference.settings import Progress
+    from r2d2core.base.progress import Progress
+    from r2d2core.model.design import Design
     from r2d2core.model.spec import ModelSpec
+    from r2d2core.tables.read_options import JoinOptions, ReadOptions
+    from r2d2core.tables.table import Table
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _MAX_LISTED_ROWS = 20
@@ -53,7 +53,7 @@ def show_table(frame: pd.DataFrame) -> None:
 
 def read_and_tell(path: Path, reading: ReadOptions, join: JoinOptions | None = None) -> Table:
     """Read a file and say how it was read."""
-    from r2d2core.data.reading import read_joined, read_table
+    from r2d2core.tables.reading import read_joined, read_table
 
     table = read_table(path, reading) if join is None else read_joined(path, reading, join)
     say(" ".join([f"Read {table.name}.", *table.notes]))
@@ -62,7 +62,7 @@ def read_and_tell(path: Path, reading: ReadOptions, join: JoinOptions | None = N
 
 def tell_design(spec: ModelSpec, design: Design) -> None:
     """Say which rows are used and how, and give the warnings that come before a fit."""
-    from r2d2core.data.remarks import name_rows
+    from r2d2core.base.text import name_rows
     from r2d2core.model.idle import idle_warnings
 
     say(" ".join([f"Using {len(design):,} rows at {len(design.sites):,} sites.", *design.notes]))

@@ -9,13 +9,13 @@ from typing import Annotated
 
 import typer
 
+from r2d2core.base.errors import InputError
+from r2d2core.base.files import check_output_folder
+from r2d2core.base.settings import FitSettings
 from r2d2core.cli.console import progress_bar, read_and_tell, say, show_table, tell_design, warn
 from r2d2core.cli.flags import Data, OutFolder, Overwrite, with_options
-from r2d2core.data.read_options import JoinOptions, ReadOptions
-from r2d2core.errors import InputError
-from r2d2core.inference.settings import FitSettings
 from r2d2core.model.spec import ModelSpec
-from r2d2core.runs.files import check_output_folder
+from r2d2core.tables.read_options import JoinOptions, ReadOptions
 
 _SHOWN = ["parameter", "median", "q2.5", "q97.5", "p_positive", "ess_bulk", "r_hat"]
 
@@ -34,10 +34,10 @@ def command(
     """Fit a model and write its run folder."""
     check_output_folder(out, overwrite=overwrite)
 
-    from r2d2core.data.build import build_design
-    from r2d2core.inference.fitting import run_fit
-    from r2d2core.inference.forecast import forecast_fit
+    from r2d2core.model.data.build import build_design
+    from r2d2core.results.fitting import run_fit
     from r2d2core.runs.saving import save_run
+    from r2d2core.sampling.forecast import forecast_fit
 
     table = read_and_tell(data, reading, join)
     design = build_design(table, spec)

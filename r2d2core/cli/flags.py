@@ -11,10 +11,10 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_typ
 import typer
 from pydantic.fields import FieldInfo
 
+from r2d2core.base.errors import InputError
+from r2d2core.base.options import Options
 from r2d2core.cli.flag_names import CLASS_PANELS, PANELS, PLACEHOLDERS, flag_name
-from r2d2core.errors import InputError
 from r2d2core.model.spec import PYTHON_KERNELS, ModelSpec
-from r2d2core.options import Options
 
 Command = Callable[..., None]
 Data = Annotated[Path, typer.Argument(metavar="DATA", help="A table or geodata file.", show_default=False)]

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
+from r2d2core.base.files import check_output_file
 from r2d2core.cli.console import progress_bar, read_and_tell, say, warn
 from r2d2core.cli.flags import Overwrite, RunFolder, with_options
-from r2d2core.data.read_options import ReadOptions
-from r2d2core.prediction.settings import PredictSettings
-from r2d2core.runs.files import check_output_file
+from r2d2core.results.prediction.settings import PredictSettings
+from r2d2core.tables.read_options import ReadOptions
 
 NewData = Annotated[
     Path | None,
@@ -33,9 +33,9 @@ def command(
 ) -> None:
     """Predict at new sites, or on a grid, with the full posterior uncertainty."""
     from r2d2core.api import load
-    from r2d2core.data.remarks import counted
-    from r2d2core.prediction.predicting import plan_prediction, run_prediction
-    from r2d2core.prediction.result import format_of
+    from r2d2core.base.text import counted
+    from r2d2core.results.prediction.predicting import plan_prediction, run_prediction
+    from r2d2core.results.prediction.result import format_of
 
     file_format = format_of(out)
     check_output_file(out, overwrite=overwrite)

@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
+from r2d2core.base.errors import InputError
+from r2d2core.base.settings import FitSettings
 from r2d2core.cli.console import read_and_tell, say, show_table, tell_design, warn
 from r2d2core.cli.flags import Data, OutFolder, Overwrite, with_options
-from r2d2core.data.read_options import JoinOptions, ReadOptions
-from r2d2core.errors import InputError
-from r2d2core.inference.settings import FitSettings
 from r2d2core.model.spec import UNNAMED_RESPONSE, ModelSpec
+from r2d2core.tables.read_options import JoinOptions, ReadOptions
 
 Draws = Annotated[int | None, typer.Option("--draws", metavar="N", help="Draws from the prior. (default: 20000)")]
 Between = Annotated[
@@ -31,10 +31,10 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Show what a prior implies for R² and W, without looking at the response."""
+    from r2d2core.base.files import check_output_folder
     from r2d2core.priors.exploration import explore_prior, prior_design
     from r2d2core.priors.implied import COLUMNS, R2_COLUMNS
     from r2d2core.priors.simulation import DEFAULT_DRAWS
-    from r2d2core.runs.files import check_output_folder
 
     check_output_folder(out, overwrite=overwrite)
     if between is not None:

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
+from r2d2core.base.files import check_output_file
 from r2d2core.cli.console import progress_bar, read_and_tell, say, warn
 from r2d2core.cli.flags import Overwrite, RunFolder, with_options
-from r2d2core.data.read_options import ReadOptions
-from r2d2core.prediction.settings import PredictSettings
-from r2d2core.runs.files import check_output_file
+from r2d2core.results.prediction.settings import PredictSettings
+from r2d2core.tables.read_options import ReadOptions
 
 Out = Annotated[
     Path,
@@ -32,10 +32,10 @@ def command(
     """Write a run up as one HTML file that opens offline, or hand over its tables and figures."""
     check_output_file(out, overwrite=overwrite)
 
-    from r2d2core.checks.storage import stored_checks
-    from r2d2core.prediction.predicting import plan_prediction, run_prediction
-    from r2d2core.report.report import format_of, report_of_run
+    from r2d2core.present.report.report import format_of, report_of_run
+    from r2d2core.results.prediction.predicting import plan_prediction, run_prediction
     from r2d2core.runs.opening import open_run
+    from r2d2core.runs.stored_checks import stored_checks
 
     format_of(out)
     with open_run(run) as opened:

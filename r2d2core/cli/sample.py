@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from r2d2core.base.files import check_output_file, write_whole
 from r2d2core.cli.console import say
 from r2d2core.cli.flags import Overwrite
-from r2d2core.runs.files import check_output_file, write_whole
 
 
 def command(
@@ -16,7 +16,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Copy a sample and a model for it, to try the other commands on."""
-    from r2d2core.samples import SAMPLES, find_sample
+    from r2d2core.model.samples import SAMPLES, find_sample
 
     if name is None:
         for sample in SAMPLES.values():

@@ -10,10 +10,10 @@ from typing import Literal
 
 import numpy as np
 
-from r2d2core.arrays import Floats, Ints
-from r2d2core.data.design import Design
-from r2d2core.errors import InputError
-from r2d2core.limits import MAX_COUNT_EFFECTS, MAX_OVERDISPERSED_ROWS
+from r2d2core.base.arrays import Floats, Ints
+from r2d2core.base.errors import InputError
+from r2d2core.base.limits import MAX_COUNT_EFFECTS, MAX_OVERDISPERSED_ROWS
+from r2d2core.model.design import Design
 from r2d2core.model.families import FAMILIES, Family
 from r2d2core.model.kernels import CompoundSymmetry, DistanceKernel, Kernel, Leroux, ParameterKind
 from r2d2core.model.own_kernels import OwnFunction, OwnMatrix

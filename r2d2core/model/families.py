@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from r2d2core.arrays import Floats
+from r2d2core.base.arrays import Floats
 
 Numbers = Floats | float
 

@@ -3,7 +3,7 @@
 A spec may hold them, so that a change of prior and back again loses nothing.
 """
 
-from r2d2core.data.remarks import quoted
+from r2d2core.base.text import quoted
 from r2d2core.model.spec import DISTANCE_KERNELS, ModelSpec
 
 _R2D2 = ("a", "b", "r2_distribution", "construction", "allocation", "concentration", "shares")

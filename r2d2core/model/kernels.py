@@ -7,9 +7,9 @@ from typing import Literal, Protocol
 import numpy as np
 from scipy import special
 
-from r2d2core.arrays import Floats, Ints
-from r2d2core.data.design import Sites
-from r2d2core.errors import InputError
+from r2d2core.base.arrays import Floats, Ints
+from r2d2core.base.errors import InputError
+from r2d2core.geo.sites import Sites
 
 ParameterKind = Literal["range", "smoothness", "stretch", "dependence"]
 """range: log rho on the scale of `Sites.points`. smoothness: nu on a logit scale between `NU_BOUNDS`.

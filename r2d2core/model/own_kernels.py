@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from r2d2core.arrays import Floats
-from r2d2core.data.design import Design
-from r2d2core.errors import InputError
+from r2d2core.base.arrays import Floats
+from r2d2core.base.errors import InputError
+from r2d2core.model.design import Design
 from r2d2core.model.kernels import Pairs, ParameterKind, require_own_sites
 
 _MISSING = "This model uses your own correlation {}, which no file holds. Pass it from Python as correlation=."

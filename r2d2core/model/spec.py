@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from r2d2core.options import Options
+from r2d2core.base.options import Options
 
 Transform = Literal["none", "log", "log1p", "sqrt"]
 Family = Literal["gaussian", "poisson", "binomial"]

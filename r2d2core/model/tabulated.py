@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from r2d2core.arrays import Floats
+from r2d2core.base.arrays import Floats
 from r2d2core.model.kernels import DistanceKernel, Kernel, matern
 
 _LOW, _HIGH, _PIECES_PER_UNIT = -24, 6, 16

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from r2d2core.arrays import Floats
-from r2d2core.errors import InputError
+from r2d2core.base.arrays import Floats
+from r2d2core.base.errors import InputError
 from r2d2core.priors.r2_family import Beta
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from r2d2core.arrays import Floats
+from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
 from r2d2core.priors.density import Layout, draw_log_noise
-from r2d2core.priors.moments import Moments
 from r2d2core.priors.r2_family import Beta, Kumaraswamy, draw_log_gamma
+from r2d2core.solvers.moments import Moments
 
 
 class ClassicalPrior:

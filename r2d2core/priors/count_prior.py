@@ -9,18 +9,18 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from r2d2core.arrays import Floats
-from r2d2core.errors import InputError
-from r2d2core.inference.latent.roots import field_roots
+from r2d2core.base.arrays import Floats
+from r2d2core.base.errors import InputError
 from r2d2core.model.components import Model
+from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.model.kernels import Pairs
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
 from r2d2core.priors.count_r2 import Curves, baseline_rate, r2_curves, sampled_rows
-from r2d2core.priors.kernel_prior import KernelPrior
-from r2d2core.priors.moments import Moments
 from r2d2core.priors.r2_family import Beta
 from r2d2core.priors.r2d2 import R2D2Prior
 from r2d2core.priors.shares import draw_log_shares
+from r2d2core.solvers.moments import Moments
+from r2d2core.solvers.roots import field_roots
 
 _SIGNALS, _SIGNAL_VALUES, _NODES = (320, 1600), 160_000, 16
 _LEVELS = np.concatenate([[0.002, 0.01], np.linspace(0.025, 0.975, 20), [0.99, 0.998]])

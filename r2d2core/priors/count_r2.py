@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from r2d2core.arrays import Floats, Ints
-from r2d2core.errors import InputError
+from r2d2core.base.arrays import Floats, Ints
+from r2d2core.base.errors import InputError
 from r2d2core.model.components import Model
 from r2d2core.model.families import Family
 

@@ -5,10 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from r2d2core.arrays import Floats, Ints
+from r2d2core.base.arrays import Floats, Ints
 from r2d2core.model.spec import ModelSpec
-from r2d2core.priors.moments import Moments
 from r2d2core.priors.r2_family import Beta, Kumaraswamy, draw_log_gamma
+from r2d2core.solvers.moments import Moments
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from r2d2core.arrays import Floats
-from r2d2core.data.design import Design
-from r2d2core.data.remarks import counted
+from r2d2core.base.arrays import Floats
+from r2d2core.base.text import counted, number, percent
 from r2d2core.model.components import Model, build_model
+from r2d2core.model.design import Design
+from r2d2core.model.kernel_prior import PC_RANGE_FRACTION, STRETCH_SD, log_range_mean
 from r2d2core.model.kernels import NU_BOUNDS
+from r2d2core.model.names import component_words, parameter_words
 from r2d2core.model.spec import ModelSpec
-from r2d2core.posterior.wording import component_words, number, parameter_words, percent
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
 from r2d2core.priors.count_prior import CountPrior
 from r2d2core.priors.count_r2 import baseline_rate
 from r2d2core.priors.elicitation import Belief, interval
-from r2d2core.priors.kernel_prior import PC_RANGE_FRACTION, STRETCH_SD, log_range_mean
 from r2d2core.priors.r2_family import r2_family
 from r2d2core.priors.shares import dirichlet_weights, fixed_shares
 

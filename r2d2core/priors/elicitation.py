@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, special
 
-from r2d2core.errors import InputError
+from r2d2core.base.errors import InputError
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.r2_family import Beta, Kumaraswamy
 

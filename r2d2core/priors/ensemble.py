@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from r2d2core.arrays import Floats
-from r2d2core.inference.settings import FitSettings
-from r2d2core.inference.solver import Correlations, Solver, build_solver
+from r2d2core.base.arrays import Floats
+from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model
+from r2d2core.model.kernel_prior import KernelPrior
+from r2d2core.model.names import component_words
 from r2d2core.model.spec import ModelSpec
-from r2d2core.posterior.wording import component_words
 from r2d2core.priors.classical import ClassicalPrior
 from r2d2core.priors.count_prior import calibration_curves
 from r2d2core.priors.count_r2 import Curves, r2_curves, sampled_rows
-from r2d2core.priors.kernel_prior import KernelPrior
-from r2d2core.priors.moments import Moments, require_variation
 from r2d2core.priors.shares import draw_log_shares
+from r2d2core.solvers.moments import Moments, require_variation
+from r2d2core.solvers.solver import Correlations, Solver, build_solver
 
 KEPT_MAPS = 24
 _NODES = (6, 64)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from r2d2core.data.design import Design
-from r2d2core.data.from_arrays import design_from_arrays
+from r2d2core.model.data.from_arrays import design_from_arrays
+from r2d2core.model.design import Design
 
 SITES, COVARIATES = 100, 5
 

@@ -6,19 +6,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from r2d2core.data.build import Correlation, build_design
-from r2d2core.data.design import Design
-from r2d2core.data.table import Table
-from r2d2core.errors import InputError
-from r2d2core.inference.settings import FitSettings
+from r2d2core.base.errors import InputError
+from r2d2core.base.files import output_folder
+from r2d2core.base.settings import FitSettings
+from r2d2core.base.spreadsheet import csv_bytes
 from r2d2core.model.components import build_model
+from r2d2core.model.data.build import Correlation, build_design
+from r2d2core.model.design import Design
 from r2d2core.model.spec import UNNAMED_RESPONSE, ModelSpec
 from r2d2core.priors.description import describe_priors, measure_gap
 from r2d2core.priors.ensemble import build_ensemble
 from r2d2core.priors.implied import EXACT_MOMENTS, condition, implied_table, psi_grid, why_infinite
 from r2d2core.priors.simulation import DEFAULT_DRAWS, check_request, draws_table, induce
-from r2d2core.runs.files import output_folder
-from r2d2core.runs.spreadsheet import csv_bytes
+from r2d2core.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

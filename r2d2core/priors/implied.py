@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from r2d2core.arrays import Floats
-from r2d2core.inference.settings import FitSettings
-from r2d2core.inference.solver import build_solver
+from r2d2core.base.arrays import Floats
+from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model
+from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
 from r2d2core.priors.count_r2 import r2_curves
 from r2d2core.priors.ensemble import Signals, calibration, signal_count, simulate_s
-from r2d2core.priors.kernel_prior import KernelPrior
-from r2d2core.priors.moments import require_variation
 from r2d2core.priors.r2_family import Beta, Kumaraswamy, r2_family
 from r2d2core.priors.shares import dirichlet_weights, fixed_shares
 from r2d2core.priors.simulation import DEFAULT_DRAWS, induce, kernel_parameters, matched_w
+from r2d2core.solvers.moments import require_variation
+from r2d2core.solvers.solver import build_solver
 
 COLUMNS = ("rho", "alpha", "beta", "mean_w", "var_w", "mu_s", "var_s", "median_w", "q5_w", "q95_w")
 EXACT_MOMENTS = "The exact construction divides by S itself, so the moments of W are estimated from simulated S."

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from r2d2core.arrays import Floats
+from r2d2core.base.arrays import Floats
 from r2d2core.model.spec import ModelSpec
 
 

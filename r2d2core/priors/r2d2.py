@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import special
 
-from r2d2core.arrays import Floats
+from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
 from r2d2core.priors.density import Layout
-from r2d2core.priors.moments import Moments
 from r2d2core.priors.r2_family import r2_family
 from r2d2core.priors.shares import dirichlet_weights, fixed_shares
+from r2d2core.solvers.moments import Moments
 
 _STEP = 0.09
 _GRID = np.arange(-88, 49) * _STEP

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from r2d2core.arrays import Floats
-from r2d2core.errors import InputError
+from r2d2core.base.arrays import Floats
+from r2d2core.base.errors import InputError
 from r2d2core.model.components import Model
 from r2d2core.priors.r2_family import draw_log_gamma
 

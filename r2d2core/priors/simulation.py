@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from r2d2core import limits
-from r2d2core.arrays import Floats, Ints
-from r2d2core.data.design import Design
-from r2d2core.errors import InputError
-from r2d2core.inference.settings import FitSettings
+from r2d2core.base import limits
+from r2d2core.base.arrays import Floats, Ints
+from r2d2core.base.errors import InputError
+from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model, build_model
+from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
 from r2d2core.priors.build import build_prior

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from r2d2core.arrays import Floats
-from r2d2core.data.design import Sites
-from r2d2core.posterior.wording import number, percent
+from r2d2core.base.arrays import Floats
+from r2d2core.base.text import number, percent
+from r2d2core.geo.sites import Sites
 
 _SAMPLED_SITES = 5000
 

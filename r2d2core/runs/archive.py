@@ -7,8 +7,8 @@ import zlib
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 
-from r2d2core import limits
-from r2d2core.errors import InputError
+from r2d2core.base import limits
+from r2d2core.base.errors import InputError
 from r2d2core.runs import layout
 
 _NOT_A_RUN = "This is not a zipped run. Upload the zip file that the Results page gave you, or zip a run folder."

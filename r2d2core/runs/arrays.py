@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from r2d2core import limits
+from r2d2core.base import limits
 
 
 def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:

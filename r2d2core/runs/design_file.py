@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from r2d2core import limits
-from r2d2core.data.crs import check_self_contained
-from r2d2core.data.design import Column, Design, Grouping, LeftOut, ResponseScale, Sites
+from r2d2core.base import limits
+from r2d2core.geo.crs import check_self_contained
+from r2d2core.geo.sites import Sites
+from r2d2core.model.design import Column, Design, LeftOut, ResponseScale
 from r2d2core.runs import layout
 from r2d2core.runs.arrays import load_arrays, save_arrays
+from r2d2core.tables.values import Grouping
 
 _CLASSES = {cls.__name__: cls for cls in (Design, ResponseScale, Column, Grouping, Sites, LeftOut)}
 

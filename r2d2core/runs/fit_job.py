@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from r2d2core.inference.fitting import run_fit
-from r2d2core.inference.settings import Progress
+from r2d2core.base.files import output_folder
+from r2d2core.base.progress import Progress
+from r2d2core.results.fitting import run_fit
 from r2d2core.runs import layout
-from r2d2core.runs.files import output_folder
 from r2d2core.runs.jobs import Job
 from r2d2core.runs.run import Run
 from r2d2core.runs.saving import write_results

@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from r2d2core.errors import InputError
-from r2d2core.inference.settings import Progress
-from r2d2core.runs.files import write_whole
+from r2d2core.base.errors import InputError
+from r2d2core.base.files import write_whole
+from r2d2core.base.progress import Progress
 from r2d2core.runs.processes import Worker
 from r2d2core.runs.queue import Queue
 

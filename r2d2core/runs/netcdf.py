@@ -9,11 +9,11 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from r2d2core import __version__
-from r2d2core.posterior.wording import split_name
+from r2d2core.base.version import __version__
+from r2d2core.model.names import split_name
 
 if TYPE_CHECKING:
-    from r2d2core.posterior.posterior import Posterior
+    from r2d2core.results.posterior import Posterior
 
 
 def netcdf_bytes(posterior: Posterior) -> bytes:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from r2d2core import limits
-from r2d2core.errors import InputError
+from r2d2core.base import limits
+from r2d2core.base.errors import InputError
 from r2d2core.runs.run import Run
 from r2d2core.runs.store import RunStore
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from r2d2core.errors import InputError
-from r2d2core.runs.files import writing
+from r2d2core.base.errors import InputError
+from r2d2core.base.files import writing
 from r2d2core.runs.processes import Worker
 
 MAX_JOBS = 64

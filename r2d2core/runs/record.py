@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
-from r2d2core.data.read_options import ReadOptions
-from r2d2core.errors import InputError
-from r2d2core.inference.settings import FitSettings
+from r2d2core.base.errors import InputError
+from r2d2core.base.placement import Placement
+from r2d2core.base.settings import FitSettings
 from r2d2core.model.spec import ModelSpec
-from r2d2core.placement import Placement
-from r2d2core.posterior.trace import FitInfo
 from r2d2core.runs import layout
+from r2d2core.sampling.trace import FitInfo
+from r2d2core.tables.read_options import ReadOptions
 
 if TYPE_CHECKING:
-    from r2d2core.data.design import Design
-    from r2d2core.data.table import Table
+    from r2d2core.model.design import Design
+    from r2d2core.tables.table import Table
 
 MAX_NAME_LENGTH = 120
 PLACEMENT = set(Placement.model_fields)

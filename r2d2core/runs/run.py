@@ -11,21 +11,21 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from r2d2core import limits
-from r2d2core.errors import InputError
+from r2d2core.base import limits
+from r2d2core.base.errors import InputError
+from r2d2core.base.files import PARTIAL, write_whole, writing
 from r2d2core.runs import layout
 from r2d2core.runs.archive import zip_files
 from r2d2core.runs.arrays import load_arrays
 from r2d2core.runs.design_file import load_design
-from r2d2core.runs.files import PARTIAL, write_whole, writing
 from r2d2core.runs.jobs import Job, Status
 from r2d2core.runs.queue import Queue
 from r2d2core.runs.record import Record, Result, clean_name
 
 if TYPE_CHECKING:
-    from r2d2core.data.design import Design
-    from r2d2core.data.table import Table
-    from r2d2core.posterior.posterior import Posterior
+    from r2d2core.model.design import Design
+    from r2d2core.results.posterior import Posterior
+    from r2d2core.tables.table import Table
 
 QUEUE_FOLDER = ".queue"
 
@@ -94,7 +94,7 @@ class Run:
 
     def table(self) -> Table:
         """The data, as they were read."""
-        from r2d2core.data.storage import load_table
+        from r2d2core.tables.formats.parquet import load_table
 
         with self.reading(layout.DATA):
             return load_table(self.data_path)
@@ -102,8 +102,8 @@ class Run:
     def posterior(self, correlation: Any = None) -> Posterior:
         """`correlation` is the function that the fit was given, if any. Only new computations need it."""
         from r2d2core.model.components import build_model
-        from r2d2core.posterior.posterior import Posterior
-        from r2d2core.posterior.trace import Trace
+        from r2d2core.results.posterior import Posterior
+        from r2d2core.sampling.trace import Trace
 
         status = self.status()
         if not status.finished:
@@ -184,9 +184,9 @@ class Run:
 
     def _cores(self) -> int:
         """A dense fit can keep one core busy for each chain, and a Vecchia fit any number."""
-        from r2d2core.inference.executor import available_cores
-        from r2d2core.inference.solver import choose_solver
+        from r2d2core.base.executor import available_cores
         from r2d2core.model.components import build_model
+        from r2d2core.solvers.solver import choose_solver
 
         record = self.record
         cores = available_cores(record.settings)

@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from r2d2core import __version__
-from r2d2core.data.storage import save_table
+from r2d2core.base.files import output_folder
+from r2d2core.base.spreadsheet import csv_bytes
+from r2d2core.base.version import __version__
 from r2d2core.runs import layout
 from r2d2core.runs.arrays import save_arrays
 from r2d2core.runs.design_file import save_design
-from r2d2core.runs.files import output_folder
 from r2d2core.runs.record import Record, Result, new_record
 from r2d2core.runs.run import Run
-from r2d2core.runs.spreadsheet import csv_bytes
+from r2d2core.tables.formats.parquet import save_table
 
 if TYPE_CHECKING:
-    from r2d2core.data.design import Design
-    from r2d2core.data.table import Table
-    from r2d2core.posterior.posterior import Posterior
+    from r2d2core.model.design import Design
+    from r2d2core.results.posterior import Posterior
+    from r2d2core.tables.table import Table
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "pyproj", "arviz-stats")
 

@@ -11,20 +11,20 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from r2d2core.errors import InputError
+from r2d2core.base.errors import InputError
+from r2d2core.base.files import PARTIAL, staging_folder, write_whole, writing
 from r2d2core.runs import layout
 from r2d2core.runs.archive import unzip_run
-from r2d2core.runs.files import PARTIAL, staging_folder, write_whole, writing
 from r2d2core.runs.home import runs_home
 from r2d2core.runs.queue import Queue
 from r2d2core.runs.record import PLACEMENT, Record, clean_name, new_record
 from r2d2core.runs.run import QUEUE_FOLDER, Run
 
 if TYPE_CHECKING:
-    from r2d2core.data.design import Design
-    from r2d2core.data.table import Table
-    from r2d2core.inference.settings import FitSettings
+    from r2d2core.base.settings import FitSettings
+    from r2d2core.model.design import Design
     from r2d2core.model.spec import ModelSpec
+    from r2d2core.tables.table import Table
 
 _ABANDONED_SECONDS = 24 * 3600
 
@@ -47,8 +47,8 @@ class RunStore:
 
     def start_fit(self, spec: ModelSpec, settings: FitSettings, table: Table, design: Design, name: str = "") -> Run:
         """Queue a fit and return at once. If the very same fit is queued or running, that run is returned."""
-        from r2d2core.inference.fitting import check_fit
         from r2d2core.runs.saving import write_inputs
+        from r2d2core.sampling.driver import check_fit
 
         check_fit(spec, design, settings)
         record = new_record(spec, settings, table, design, name)

@@ -11,16 +11,16 @@ from types import FrameType
 
 import loky
 
-from r2d2core.errors import InputError
-from r2d2core.inference.settings import Progress
+from r2d2core.base.errors import InputError
+from r2d2core.base.progress import Progress
+from r2d2core.base.startup import spare_garbage_collections
 from r2d2core.runs.jobs import Job
 from r2d2core.runs.queue import Queue
-from r2d2core.startup import spare_garbage_collections
 
 KINDS = {
     "fit": "r2d2core.runs.fit_job:work",
-    "predict": "r2d2core.prediction.job:work",
-    "check": "r2d2core.checks.job:work",
+    "predict": "r2d2core.runs.predict_job:work",
+    "check": "r2d2core.runs.check_job:work",
 }
 """Each is `work(job, progress)`, imported when its turn comes. It raises `InputError` to fail with a message."""
 

@@ -14,12 +14,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from r2d2core.arrays import Floats, Ints
-from r2d2core.inference.fitting import run_fit
-from r2d2core.inference.settings import FitSettings, Progress
-from r2d2core.posterior.posterior import Posterior
-from r2d2core.runs.files import write_whole
-from r2d2core.runs.spreadsheet import csv_bytes
+from r2d2core.base.arrays import Floats, Ints
+from r2d2core.base.files import write_whole
+from r2d2core.base.progress import Progress
+from r2d2core.base.settings import FitSettings
+from r2d2core.base.spreadsheet import csv_bytes
+from r2d2core.results.fitting import run_fit
+from r2d2core.results.posterior import Posterior
 from r2d2core.studies.options import CalibrationOptions, chosen
 from r2d2core.studies.replicates import Key, Outcome, replicate_rng, run_replicates
 from r2d2core.studies.scenarios import SAMPLING, SCENARIOS

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from r2d2core.arrays import Floats
-from r2d2core.data.design import Design
+from r2d2core.base.arrays import Floats
 from r2d2core.model.components import build_model
+from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.count_prior import CountPrior
 from r2d2core.studies.structure import Component, draw_structure

@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
-from r2d2core import limits
-from r2d2core.errors import InputError
-from r2d2core.inference.settings import FitSettings
+from r2d2core.base import limits
+from r2d2core.base.errors import InputError
+from r2d2core.base.placement import Placement
+from r2d2core.base.settings import FitSettings
 from r2d2core.model.spec import Names
-from r2d2core.placement import Placement
 
 _AS_IN_A_FIT: dict[str, Any] = FitSettings.model_fields
 

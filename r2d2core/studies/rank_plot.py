@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from r2d2core.plots.theme import NEUTRAL, POSITIVE, POSTERIOR
+from r2d2core.present.plots.theme import NEUTRAL, POSITIVE, POSTERIOR
 from r2d2core.studies.scenarios import SCENARIOS
 
 _SHOWN = (

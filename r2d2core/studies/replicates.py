@@ -12,11 +12,12 @@ from typing import Any, TypeVar
 import numpy as np
 from filelock import FileLock, Timeout
 
-from r2d2core import __version__
-from r2d2core.errors import InputError
-from r2d2core.inference.executor import open_executor
-from r2d2core.inference.settings import FitSettings, Progress
-from r2d2core.runs.files import check_output_folder, write_whole, writing
+from r2d2core.base.errors import InputError
+from r2d2core.base.executor import open_executor
+from r2d2core.base.files import check_output_folder, write_whole, writing
+from r2d2core.base.progress import Progress
+from r2d2core.base.settings import FitSettings
+from r2d2core.base.version import __version__
 from r2d2core.studies.options import BatchOptions
 
 JOURNAL = "replicates.jsonl"

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from r2d2core.data.design import Design
-from r2d2core.data.from_arrays import design_from_arrays
+from r2d2core.model.data.from_arrays import design_from_arrays
+from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
 from r2d2core.studies.counts import draw_counts
 from r2d2core.studies.truth import Truth, draw_measurements

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from r2d2core.arrays import Floats
-from r2d2core.data.design import Design
-from r2d2core.data.from_arrays import design_from_arrays
-from r2d2core.inference.fitting import run_fit
-from r2d2core.inference.settings import FitSettings, Progress
+from r2d2core.base.arrays import Floats
+from r2d2core.base.files import write_whole
+from r2d2core.base.progress import Progress
+from r2d2core.base.settings import FitSettings
+from r2d2core.base.spreadsheet import csv_bytes
+from r2d2core.model.data.from_arrays import design_from_arrays
+from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
-from r2d2core.runs.files import write_whole
-from r2d2core.runs.spreadsheet import csv_bytes
+from r2d2core.results.fitting import run_fit
 from r2d2core.studies.options import StudyOptions, chosen
 from r2d2core.studies.replicates import Key, Outcome, replicate_rng, run_replicates
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from r2d2core.arrays import Floats
-from r2d2core.data.design import Design
+from r2d2core.base.arrays import Floats
+from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
 from r2d2core.studies.structure import Component, draw_structure
 

@@ -8,7 +8,7 @@ import tomllib
 import psutil
 import pytest
 
-from r2d2core import limits
+from r2d2core.base import limits
 from r2d2core.cli import main
 from tests.cli.serving import free_port, serving
 from tests.runs.helpers import ROOT

@@ -3,13 +3,13 @@ import pytest
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from r2d2core.data.from_arrays import design_from_arrays
-from r2d2core.errors import InputError
-from r2d2core.inference.fitting import run_fit
-from r2d2core.inference.settings import FitSettings
-from r2d2core.model.decay import Decay
+from r2d2core.base.errors import InputError
+from r2d2core.base.settings import FitSettings
+from r2d2core.model.data.from_arrays import design_from_arrays
 from r2d2core.model.kernels import CompoundSymmetry, DistanceKernel, Leroux, Pairs, matern
 from r2d2core.model.spec import ModelSpec
+from r2d2core.results.fitting import run_fit
+from r2d2core.solvers.decay import Decay
 
 PLACES = np.random.default_rng(0).uniform(0, 500, (12, 2))
 Y = np.sin(PLACES[:, 0] / 100) + np.random.default_rng(1).normal(0, 0.3, 12)

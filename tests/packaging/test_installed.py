@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from r2d2core.samples import SAMPLES
+from r2d2core.model.samples import SAMPLES
 from tests.cli.serving import free_port, serving
 from tests.runs.helpers import QUICK_FLAGS, ROOT, run_python
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from r2d2core.data.from_arrays import design_from_arrays
-from r2d2core.inference.settings import FitSettings
+from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import build_model
+from r2d2core.model.data.from_arrays import design_from_arrays
 from r2d2core.model.spec import ModelSpec
 
 SETTINGS = FitSettings(seed=3)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from r2d2core.errors import InputError
+from r2d2core.base.errors import InputError
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
 from tests.priors.brute_force import LEVEL
 

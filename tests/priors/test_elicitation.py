@@ -3,7 +3,7 @@
 import pytest
 from scipy import integrate, stats
 
-from r2d2core.errors import InputError
+from r2d2core.base.errors import InputError
 from r2d2core.priors.elicitation import from_interval, from_mean, interval, mean_and_precision
 from r2d2core.priors.r2_family import Beta, Kumaraswamy
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import pdist
 from scipy.special import logit
 
-from r2d2core.errors import InputError
+from r2d2core.base.errors import InputError
 from r2d2core.model.components import build_model
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.example import table_one_design

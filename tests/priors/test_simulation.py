@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from r2d2core.errors import InputError
+from r2d2core.base.errors import InputError
 from r2d2core.priors.description import measure_gap
 from r2d2core.priors.ensemble import Signals, build_ensemble, ensemble_key
 from r2d2core.priors.exploration import explore_prior

@@ -2,9 +2,9 @@ import shutil
 
 import pytest
 
-from r2d2core.data.build import build_design
-from r2d2core.data.reading import read_table
+from r2d2core.model.data.build import build_design
 from r2d2core.runs.store import RunStore
+from r2d2core.tables.reading import read_table
 from tests.factories import simulated_frame, simulated_spec
 from tests.runs.helpers import FORMAT_1
 

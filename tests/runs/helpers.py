@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from r2d2core.inference.settings import FitSettings
+from r2d2core.base.settings import FitSettings
 
 ROOT = Path(__file__).parents[2]
 FORMAT_1 = Path(__file__).with_name("format-1")

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import r2d2core
-from r2d2core import limits
-from r2d2core.errors import InputError
+from r2d2core.base import limits
+from r2d2core.base.errors import InputError
 from r2d2core.runs import layout
 from r2d2core.runs.arrays import load_arrays
 from tests.runs.helpers import FORMAT_1, contents, run_python

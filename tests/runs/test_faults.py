@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from r2d2core.errors import InputError
-from r2d2core.inference.fitting import run_fit
+from r2d2core.base.errors import InputError
+from r2d2core.results.fitting import run_fit
 from r2d2core.runs import layout, queue
 from tests.runs.helpers import ENDLESS, QUICK, contents, family, living, run_python, settled, wait_until
 

@@ -6,9 +6,9 @@ import os
 import pandas as pd
 import pytest
 
-from r2d2core.errors import InputError
-from r2d2core.runs.files import check_output_file, check_output_folder, output_folder, write_whole
-from r2d2core.runs.spreadsheet import csv_bytes
+from r2d2core.base.errors import InputError
+from r2d2core.base.files import check_output_file, check_output_folder, output_folder, write_whole
+from r2d2core.base.spreadsheet import csv_bytes
 from tests.runs.helpers import contents
 
 

@@ -9,11 +9,11 @@ import pytest
 import xarray
 
 import r2d2core
-from r2d2core.data.build import build_design
-from r2d2core.data.reading import read_table
+from r2d2core.model.data.build import build_design
 from r2d2core.model.spec import ModelSpec
 from r2d2core.runs import layout
 from r2d2core.runs.design_file import load_design, save_design
+from r2d2core.tables.reading import read_table
 from tests.factories import grid_regions, simulated_design
 from tests.runs.helpers import FORMAT_1
 

@@ -3,12 +3,12 @@ import shutil
 
 import pytest
 
-from r2d2core.data.reading import read_table
-from r2d2core.errors import InputError
+from r2d2core.base.errors import InputError
 from r2d2core.runs import layout
 from r2d2core.runs.home import serves_others
 from r2d2core.runs.record import fingerprint
 from r2d2core.runs.store import visitor_folder, visitor_store
+from r2d2core.tables.reading import read_table
 from tests.runs.helpers import FORMAT_1, QUICK
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from r2d2core.errors import InputError
+from r2d2core.base.errors import InputError
 from r2d2core.studies.options import CalibrationOptions, StudyOptions
 from r2d2core.studies.replicates import JOURNAL, replicate_rng, run_replicates
 

@@ -1,0 +1,86 @@
+"""Starting a run's checks, and showing them."""
+
+from functools import partial
+
+import streamlit as st
+
+from pages.parts.open_run import OpenRun
+from pages.parts.state import Draft
+from pages.parts.text import explained, md
+from pages.parts.widgets import action, chart, download, field
+from pages.parts.workspace import Workspace
+from r2d2core.base.spreadsheet import csv_bytes
+from r2d2core.base.text import duration
+from r2d2core.present.plots.charts import Chart, chart_figure
+from r2d2core.present.plots.checks import fold_layer, held_out_chart, histogram_chart, variogram_chart
+from r2d2core.present.sentences.checks import READINGS, score_table
+from r2d2core.results.checks.checking import METHODS, Checks
+from r2d2core.results.checks.settings import CheckSettings
+from r2d2core.runs.check_job import KIND, start_checks
+
+_LONG_SECONDS = 60
+_OFFER = "The checks set your data beside data that the fit simulates, and score its predictions of rows left out."
+
+
+def request_checks(workspace: Workspace, opened: OpenRun, checks: Checks | None) -> None:
+    draft = Draft(CheckSettings, workspace.state)
+    with opened.actions, st.popover("Settings"):
+        field(draft, "folds", "Folds of cross-validation")
+        field(draft, "blocks", "Blocks of sites")
+    with explained(stop=False):
+        settings = draft.build()
+        if opened.run.job(KIND).status().active or (checks is not None and checks.covers(settings)):
+            return
+        refits = f"Cross-validation refits the model {settings.folds} times, in the background."
+        if (seconds := settings.folds * opened.posterior.info.seconds) > _LONG_SECONDS:
+            refits += f" That may take {duration(seconds)}."
+        if checks is None:
+            st.markdown(_OFFER)
+        with st.container(horizontal=True, vertical_alignment="center"):
+            again = checks is not None and checks.cross_validation is not None
+            label = "Run the checks" if checks is None else "Cross-validate" + " with these settings" * again
+            action(label, _start, opened, settings, key="start-checks", type="secondary" if again else "primary")
+            if checks is None and settings.folds:
+                action("Run without cross-validation", _start, opened, settings.replace(folds=0), key="quick-checks")
+            st.caption(refits if settings.folds else "With 0 folds there is no cross-validation.")
+
+
+def _start(opened: OpenRun, settings: CheckSettings) -> None:
+    start_checks(opened.run, settings)
+
+
+def show_checks(opened: OpenRun, checks: Checks) -> None:
+    model = opened.posterior.model
+    provisional = ["The fit has not converged, so these checks are provisional."]
+    if warnings := provisional * (not opened.posterior.convergence.converged) + list(checks.warnings):
+        st.warning("  \n".join(map(md, warnings)), icon=":material/warning:")
+    st.markdown("**Scores of rows that were held out**, ± one standard error")
+    st.table(score_table(checks).map(md), border="horizontal", hide_index=True)
+
+    left, right = st.columns(2, gap="large")
+    with left:
+        _panel("histogram", "Does the model reproduce the data?", histogram_chart(model, checks.histogram))
+    if checks.variogram is not None:
+        with right:
+            _panel("variogram", "Does it have the spatial pattern right?", variogram_chart(model, checks.variogram))
+    for column, (method, scores) in zip(st.columns(2, gap="large"), checks.by_method.items(), strict=False):
+        with column:
+            _panel(method, METHODS[method], held_out_chart(model, scores))
+
+    st.caption(md(" ".join(checks.notes)))
+    if checks.cross_validation is not None and model.design.sites.located:
+        folds = st.expander("Map of the folds", key="folds", on_change="rerun")
+        with folds:
+            if folds.open:
+                layer = fold_layer(model, checks.cross_validation)
+                st.caption(layer.meaning)
+                chart(layer.figure(model.design.sites, height=420).update_coloraxes(colorbar_dtick=1), "folds-map")
+    with st.container(horizontal=True):
+        for name, table in checks.tables.items():
+            download(md(f"{name}.csv"), partial(csv_bytes, table), f"{name}.csv", type="tertiary")
+
+
+def _panel(check: str, title: str, content: Chart) -> None:
+    st.markdown(f"**{title}**")
+    st.caption(READINGS[check])
+    chart(chart_figure(content, height=270), check)

@@ -1,0 +1,186 @@
+"""What each column is for, and the form of the spatial effect."""
+
+from functools import partial
+from typing import Any, get_args
+
+import streamlit as st
+
+from pages.parts.state import Draft
+from pages.parts.text import md
+from pages.parts.widgets import field, synced
+from pages.parts.workspace import MEASUREMENTS_ONLY, Workspace
+from r2d2core.base.limits import MAX_LEVELS
+from r2d2core.model.names import FAMILY_WORDS, KERNEL_WORDS
+from r2d2core.model.spec import DISTANCE_KERNELS, PYTHON_KERNELS, KernelName
+from r2d2core.tables.table import Table
+from r2d2core.tables.values import holds_measurements, read_labels
+
+_TRANSFORMS = {"none": "None", "log": "Logarithm", "log1p": "Logarithm of 1 + value", "sqrt": "Square root"}
+_SYSTEMS = {"auto": "Detect", "lonlat": "Longitude and latitude", "planar": "Planar, such as metres"}
+_CONTIGUITY = {"queen": "Share a point (queen)", "rook": "Share an edge (rook)"}
+_COMPONENT_SETTINGS = ("covariates", "groups", "varying", "kernel", "overdispersion")
+
+
+def assign(spec: Draft, name: str, value: Any) -> None:
+    """Change one setting, and with it those that would now conflict. A column has one role: the latest."""
+    before = {setting: spec[setting] for setting in _COMPONENT_SETTINGS}
+    if value is None:
+        spec.reset(name)
+    else:
+        spec.update(**{name: value})
+    if name in ("response", "exposure", "trials", "covariates", "groups"):
+        taken = value if isinstance(value, list) else [value]
+        others = [role for role in ("covariates", "groups") if role != name]
+        spec.update(**{role: [column for column in spec[role] if column not in taken] for role in others})
+        spec.update(
+            varying=[column for column in spec["varying"] if column in spec["covariates"]],
+            categorical=[column for column in spec["categorical"] if column in spec["covariates"]],
+        )
+    if name == "categorical":
+        spec.update(varying=[column for column in spec["varying"] if column not in value])
+    uncoded = set(spec["reference"]) - set(spec["covariates"])
+    spec.update(reference={column: level for column, level in spec["reference"].items() if column not in uncoded})
+    spec.reset(*_made_obsolete(spec, name))
+    if any(spec[setting] != old and (spec[setting] or old) for setting, old in before.items()):
+        spec.reset("shares")
+
+
+def _made_obsolete(spec: Draft, name: str) -> list[str]:
+    if name == "family":
+        refused = ["overdispersion"] if spec["family"] == "gaussian" else MEASUREMENTS_ONLY
+        return ["transform", "exposure", "trials", "baseline", *refused]
+    if name == "kernel":
+        kernel = spec["kernel"]
+        return ["nu", "block"] + ["anisotropic"] * (kernel not in DISTANCE_KERNELS) + ["varying"] * (kernel == "none")
+    return []
+
+
+def choose_roles(workspace: Workspace, table: Table) -> None:
+    spec, columns = workspace.spec, list(table.columns)
+    others = [column for column in columns if column != spec["response"]]
+    response, family, scale = st.columns(3)
+    with response:
+        _role(spec, "response", "Response", choices=columns, placeholder="Choose a column")
+    with family:
+        _role(spec, "family", "Kind of response", labels=FAMILY_WORDS)
+    with scale:
+        if spec["family"] == "gaussian":
+            _role(spec, "transform", "Transform", labels=_TRANSFORMS)
+        elif spec["family"] == "poisson":
+            _role(spec, "exposure", "Exposure", choices=others)
+        else:
+            _role(spec, "trials", "Trials", choices=others, placeholder="One each")
+    if spec["family"] != "gaussian":
+        _role(spec, "overdispersion", "Allow extra variation between rows (overdispersion)")
+    _role(spec, "covariates", "Covariates", choices=others, help="Columns that may explain the response.")
+    _role(spec, "groups", "Groups", choices=others, help="Such as farm or survey: each level gets its own effect.")
+    if table.geometry is None and not workspace.regions:
+        _choose_coordinates(workspace, columns)
+    elif table.geometry is not None and table.crs is None:  # Geodata that names its own system needs no choice.
+        _choose_system(spec)
+
+
+def category_settings(workspace: Workspace, table: Table) -> None:
+    spec = workspace.spec
+    if not spec["covariates"]:
+        return
+
+    def save_reference(column: str, level: str | None) -> None:
+        levels = spec["reference"] | {column: level}
+        spec.update(reference={name: chosen for name, chosen in levels.items() if chosen is not None})
+
+    def save_categorical(columns: list[str]) -> None:
+        for column in set(spec["categorical"]) - set(columns):
+            save_reference(column, None)
+        assign(spec, "categorical", columns)
+
+    numeric = _numeric_covariates(spec, table)
+    with st.expander("Categories and reference levels"):
+        field(spec, "categorical", "Numbers that are category codes", choices=numeric, save=save_categorical)
+        for column in spec["covariates"]:
+            if column in table.columns and (column in spec["categorical"] or column not in numeric):
+                levels, chosen = read_labels(table, column).levels[:MAX_LEVELS], spec["reference"].get(column)
+                synced(
+                    st.selectbox,
+                    f"Compare the levels of {md(column)} with",
+                    key=f"reference-{column}",
+                    value=chosen if chosen in levels else None,
+                    save=partial(save_reference, column),
+                    options=levels,
+                    index=None,
+                    placeholder="Automatic",
+                )
+
+
+def spatial_settings(workspace: Workspace, table: Table) -> None:
+    spec = workspace.spec
+    has_regions = table.has_polygons or bool(workspace.regions)
+    hidden = (*PYTHON_KERNELS, *(() if has_regions else ("leroux",)))
+    kernels = [kernel for kernel in get_args(KernelName) if kernel not in hidden]
+    with st.expander("Spatial effect: kernel, varying slopes"):
+        kernel = _role(spec, "kernel", "Correlation between places (kernel)", choices=kernels, labels=KERNEL_WORDS)
+        if kernel == "matern":
+            _choose_smoothness(spec)
+        if kernel in DISTANCE_KERNELS:
+            _role(spec, "anisotropic", "Let the range depend on direction (anisotropy)")
+        if kernel == "blocked":
+            _role(spec, "block", "Column of blocks", choices=list(table.columns))
+        if kernel == "leroux":
+            _role(spec, "contiguity", "Regions are neighbours if they", labels=_CONTIGUITY)
+        if kernel != "none":
+            slopes = [column for column in _numeric_covariates(spec, table) if column not in spec["categorical"]]
+            _role(spec, "varying", "Covariates whose slope varies over space", choices=slopes)
+
+
+def _role(spec: Draft, name: str, label: str, **options: Any) -> Any:
+    return field(spec, name, label, save=partial(assign, spec, name), **options)
+
+
+def _choose_smoothness(spec: Draft) -> None:
+    def save(estimate: bool) -> None:
+        assign(spec, "nu", "estimate" if estimate else None)
+
+    estimated = spec["nu"] == "estimate"
+    synced(st.checkbox, "Estimate the smoothness (ν)", key="estimate-nu", value=estimated, save=save)
+    if not estimated:
+        _role(spec, "nu", "Smoothness (ν)", step=0.5, help="0.5 is the exponential kernel. 1.5 and 2.5 are also fast.")
+
+
+def _choose_coordinates(workspace: Workspace, columns: list[str]) -> None:
+    spec = workspace.spec
+    pair = list(spec["coords"] or workspace.data.get("half_coords") or (None, None))
+
+    def save_column(axis: int, column: str | None) -> None:
+        """Choosing the other axis's column swaps the two."""
+        new = pair[::-1] if column and column == pair[1 - axis] else [*pair[:axis], column, *pair[axis + 1 :]]
+        workspace.state.change("data", {"half_coords": new})
+        assign(spec, "coords", new if all(new) else None)
+
+    places = st.columns(3)
+    for axis, label in enumerate(("East or longitude", "North or latitude")):
+        with places[axis]:
+            value = pair[axis] if pair[axis] in columns else None
+            save = partial(save_column, axis)
+            synced(st.selectbox, label, key=f"coords-{axis}", value=value, save=save, options=columns, index=None)
+    with places[2]:
+        _choose_system(spec)
+
+
+def _choose_system(spec: Draft) -> None:
+    def save(text: str | None) -> None:
+        assign(spec, "crs", f"EPSG:{text}" if text and text.isdigit() else text)
+
+    field(
+        spec,
+        "crs",
+        "Coordinate system",
+        choices=list(dict.fromkeys([*_SYSTEMS, spec["crs"]])),
+        labels=_SYSTEMS,
+        save=save,
+        accept_new_options=True,
+        help="Choose one, or type an EPSG code such as 28992. A code adds coastlines, tiles and GeoJSON export.",
+    )
+
+
+def _numeric_covariates(spec: Draft, table: Table) -> list[str]:
+    return [name for name in spec["covariates"] if name in table.columns and holds_measurements(table.frame[name])]

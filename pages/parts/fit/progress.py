@@ -1,0 +1,72 @@
+"""Following fits as they run, and how the latest one ended."""
+
+import json
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from pages.parts.open_run import differences, opened_run, progress_bar, watch
+from pages.parts.shell import next_step
+from pages.parts.text import explained, md
+from pages.parts.widgets import action, chart
+from pages.parts.workspace import Workspace
+from r2d2core.base.text import duration
+from r2d2core.model.families import COUNT_FAMILIES
+from r2d2core.model.names import parameter_words
+from r2d2core.present.plots.draws import trace_plot
+from r2d2core.runs.run import Run
+
+
+def follow_runs(workspace: Workspace) -> None:
+    latest = opened_run(workspace)
+    active = [run for run in reversed(workspace.runs.runs()) if run.status().active]
+    if latest and latest.id not in [run.id for run in active]:
+        with explained(stop=False):
+            if latest.status().finished and workspace.has_data and differences(workspace, latest):
+                st.caption(f"The run that is open, **{md(latest.name)}**, has other data or settings than these.")
+            else:
+                _ending(latest)
+    if active:
+        watch(active, _progress)
+
+
+def _progress(run: Run) -> None:
+    status = run.status()
+    with st.container(border=True):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.markdown(f"**{md(run.name)}**", width="stretch")
+            action("Cancel", run.cancel, key=f"cancel-{run.id}", icon=":material/stop:")
+        progress_bar(status)
+        if status.progress and status.progress.traces:
+            chart(
+                _traces(json.dumps(status.progress.traces), run.record.spec.family in COUNT_FAMILIES),
+                f"traces-{run.id}",
+            )
+        elif status.state == "running":
+            st.caption("The sampler first tunes itself to your data. The time left and the traces come after that.")
+
+
+@st.cache_resource(max_entries=8, show_spinner=False)
+def _traces(traces: str, counts: bool) -> go.Figure:
+    """Drawn only when they have grown, since the page and the fit share the cores."""
+    return trace_plot(
+        {parameter_words(name, counts=counts): chains for name, chains in json.loads(traces).items()}, columns=4
+    )
+
+
+def _ending(run: Run) -> None:
+    status, name = run.status(), f"**{md(run.name)}**"
+    if status.finished:
+        result = run.result
+        took = f"{name} took {duration(result.info.seconds)}"
+        if result.converged:
+            st.success(f"{took} and converged.", icon=":material/check_circle:")
+        else:
+            st.warning(f"{took} but has not converged. The results say what to try.", icon=":material/warning:")
+        with st.container(horizontal=True):
+            next_step("results", "See the results")
+            next_step("map", "See the map", primary=False)
+        return
+    (st.info if status.state == "cancelled" else st.error)(f"{name}: {md(status.message)}")
+    if status.state in ("failed", "cancelled"):
+        action("Restart this fit", run.restart, key="restart-latest", icon=":material/replay:")

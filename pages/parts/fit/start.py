@@ -1,0 +1,81 @@
+"""The model that is about to be fitted, the sampler's settings, and the button that starts it."""
+
+import streamlit as st
+
+from pages.parts.open_run import differences, open_run, opened_run
+from pages.parts.text import explained, md, show_warnings
+from pages.parts.widgets import action, field
+from pages.parts.workspace import Inputs, Workspace
+from r2d2core.base.settings import FitSettings
+from r2d2core.base.text import counted
+from r2d2core.model.names import model_words, prior_words
+from r2d2core.sampling.forecast import Forecast, forecast_fit
+
+_SAMPLERS = {"collapsed": "Collapsed (fast)", "gibbs": "Gibbs (the paper's; slow)"}
+_SOLVERS = {"auto": "Automatic", "dense": "Exact (dense)", "vecchia": "Nearest neighbours (Vecchia)"}
+
+
+def start_panel(workspace: Workspace, inputs: Inputs) -> None:
+    spec, design, latest = inputs.spec, inputs.design, opened_run(workspace)
+    status = latest.status() if latest else None
+    done = bool(latest and status and (status.active or status.finished) and not differences(workspace, latest))
+    with st.container(border=True):
+        about, controls = st.columns([3, 2], gap="large", vertical_alignment="center")
+        about = about.container(gap=None)
+        about.markdown(f"**{md(model_words(spec))}**")
+        about.caption(md(f"{counted(len(design), 'row')} of {workspace.data['name']}. Prior: {prior_words(spec)}."))
+        with controls, st.container(horizontal=True, vertical_alignment="center"):
+            # The key changes with each new run, which empties the box.
+            box = f"run-name-{latest.id}" if latest else "run-name"
+            name = st.text_input("Name", key=box, placeholder="Name (optional)", label_visibility="collapsed")
+            label, busy = "Fit again" if done else "Start the fit", done and status is not None and status.active
+            clicked = st.button(label, key="start", type="secondary" if done else "primary", disabled=busy)
+        if clicked:  # Not a callback, which could run before that of a setting typed just before the click.
+            with explained(stop=False):
+                open_run(
+                    workspace, workspace.runs.start_fit(spec, workspace.settings.build(), inputs.table, design, name)
+                )
+                st.rerun()
+        if not done:
+            show_warnings(design.warnings)
+            with explained(stop=False):
+                _show_forecast(inputs, workspace.settings.build())
+        _sampler_settings(workspace)
+
+
+def _sampler_settings(workspace: Workspace) -> None:
+    settings = workspace.settings
+    changed = any(settings[name] != about.default for name, about in FitSettings.model_fields.items())
+    with st.expander("Sampler settings", type="compact"):
+        length, stopping, method, machine = st.columns(4)
+        with length:
+            field(settings, "chains", "Chains")
+            field(settings, "draws", "Draws per chain")
+            field(settings, "warmup", "Warm-up steps")
+        with stopping:
+            fixed_length = settings["draws"] is not None
+            field(settings, "target_ess", "Effective draws wanted", step=100, disabled=fixed_length)
+            field(settings, "max_draws", "Most draws per chain", step=1000, disabled=fixed_length)
+            field(settings, "thin", "Thinning")
+        with method:
+            field(settings, "sampler", "Sampler", labels=_SAMPLERS)
+            field(settings, "solver", "Solver", labels=_SOLVERS)
+            field(settings, "neighbours", "Neighbours", disabled=settings["solver"] == "dense")
+        with machine:
+            field(settings, "seed", "Seed")
+            field(settings, "cores", "Cores", placeholder="All")
+            if not workspace.shared:  # A visitor must not make the server connect to an address of their choice.
+                field(settings, "scheduler", "Dask scheduler", placeholder="This computer")
+        if changed:
+            action("Restore the defaults", settings.reset, *FitSettings.model_fields, key="default-settings")
+
+
+def _show_forecast(inputs: Inputs, settings: FitSettings) -> None:
+    key = inputs.key + inputs.spec.model_dump_json() + settings.model_dump_json()
+    if (forecast := _forecast(key, inputs, settings)).is_long:
+        st.info(md(forecast.sentence), icon=":material/schedule:")
+
+
+@st.cache_resource(max_entries=32, show_spinner=False)
+def _forecast(key: str, _inputs: Inputs, _settings: FitSettings) -> Forecast:
+    return forecast_fit(_inputs.spec, _inputs.design, _settings)

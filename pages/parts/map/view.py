@@ -1,0 +1,85 @@
+"""The map of a finished fit, its controls and its exports."""
+
+from functools import partial
+
+import numpy as np
+import streamlit as st
+
+from pages.parts.open_run import OpenRun
+from pages.parts.text import explained, md, number
+from pages.parts.widgets import chart, download
+from r2d2core.base.arrays import Floats
+from r2d2core.geo.frame import MapFrame
+from r2d2core.present.plots.layers import EXCEEDANCE, Layer, exceedance_layer, map_layers, site_labels
+from r2d2core.present.plots.maps import MAX_DRAWN_SITES
+from r2d2core.results.geodata import geodata_bytes
+from r2d2core.results.posterior import Posterior
+
+_NEEDS_CRS = "This needs to know where on Earth the sites are: give an EPSG code on the Data page, and fit again."
+_TILES = "Fetches map tiles from CARTO over the internet, which tells it the area you are looking at."
+
+
+def show_map(opened: OpenRun) -> None:
+    design, subjects = opened.posterior.design, _layers(opened.key, opened.posterior)
+    frame = MapFrame(design.sites)
+    controls, picture = st.columns([1, 3], gap="medium")
+    with controls:
+        subject = st.selectbox("Show", list(subjects), key="map-subject")
+        layers = _exceedance(opened) if subject == EXCEEDANCE else subjects[subject]
+        statistic = st.radio("Summary", list(layers), key="map-statistic") if len(layers) > 1 else next(iter(layers))
+        layer = layers[statistic]
+        shared = " Rows that share a site are averaged." if len(design) > len(design.sites) else ""
+        st.caption(md(layer.meaning + shared * (len(layers) == 1)))
+        possible = frame.on_earth and layer.values.ndim == 1
+        meaning = _TILES if frame.on_earth else _NEEDS_CRS
+        tiles = st.toggle("Street map behind", key="map-tiles", disabled=not possible, help=meaning) and possible
+        window = _choose_window(frame, opened.run.id) if len(design.sites) > MAX_DRAWN_SITES else None
+    observed = subjects["Observed values"]["Value"]
+    hover = {**site_labels(design), **{other.label: other.values for other in layers.values()}}
+    if layer is not observed:
+        hover[f"Observed {observed.label}"] = observed.values
+    hover = {label: values for label, values in hover.items() if values.ndim == 1}
+    with picture, explained(stop=False):
+        chart(layer.figure(design.sites, hover=hover, tiles=tiles, window=window, height=500), "map")
+
+
+def export_menu(opened: OpenRun) -> None:
+    on_earth, export = MapFrame(opened.posterior.design.sites).on_earth, partial(geodata_bytes, opened.posterior)
+    with st.popover("Export", icon=":material/download:"):
+        st.caption("Every mapped value, for each row.")
+        download("GeoPackage", partial(export, "gpkg"), "sites.gpkg", width="stretch")
+        reason = None if on_earth else _NEEDS_CRS
+        download(
+            "GeoJSON", partial(export, "geojson"), "sites.geojson", width="stretch", disabled=not on_earth, help=reason
+        )
+        download("CSV", opened.run.files()["sites.csv"].read_bytes, "sites.csv", width="stretch")
+
+
+def _exceedance(opened: OpenRun) -> dict[str, Layer]:
+    model = opened.posterior.model
+    threshold = st.number_input(
+        f"Threshold {model.family.words.mean}",
+        min_value=0.0,
+        max_value=1.0 if model.spec.family == "binomial" else None,
+        value=None,
+        step=float(f"{model.overall_rate / 5:.1g}"),
+        format="%g",
+        placeholder=f"{number(model.overall_rate)}, the overall {model.family.words.mean}",
+        key=f"map-threshold-{opened.run.id}",
+    )
+    return {"Value": exceedance_layer(opened.posterior, model.overall_rate if threshold is None else threshold)}
+
+
+def _choose_window(frame: MapFrame, run_id: str) -> Floats:
+    with st.expander("Look closer"):
+        st.caption(f"Narrow the map for finer cells. At {MAX_DRAWN_SITES:,} sites or fewer, each is drawn.")
+        spans = [
+            st.slider(label, 0, 100, (0, 100), format="%d%%", key=f"window-{label}-{run_id}")
+            for label in ("West to east", "South to north")
+        ]
+    return frame.view[0] + np.ptp(frame.view, axis=0) * np.array(spans).T / 100
+
+
+@st.cache_resource(max_entries=8, show_spinner=False)
+def _layers(key: str, _posterior: Posterior) -> dict[str, dict[str, Layer]]:
+    return map_layers(_posterior)

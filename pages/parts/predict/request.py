@@ -1,0 +1,132 @@
+"""Where to predict, and the button that starts it."""
+
+from functools import partial
+from pathlib import Path
+
+import streamlit as st
+
+from pages.parts.open_run import OpenRun
+from pages.parts.state import Draft
+from pages.parts.text import md
+from pages.parts.widgets import action, field, synced, upload
+from pages.parts.workspace import Workspace
+from r2d2core.base.files import write_whole
+from r2d2core.base.text import listing
+from r2d2core.model.components import Model
+from r2d2core.model.samples import SAMPLES
+from r2d2core.results.prediction.draws import has_fixed_sites
+from r2d2core.results.prediction.settings import PredictSettings
+from r2d2core.runs.predict_job import KIND, start_prediction
+from r2d2core.tables.read_options import ReadOptions
+from r2d2core.tables.reading import EXTENSIONS, read_table
+
+_SECTION = "predict"
+_PLACES = {
+    "sample": "Example grid with covariates",
+    "own": "The fitted regions",
+    "grid": "Grid over my sites",
+    "boundary": "Grid in my boundary",
+    "table": "My table",
+}
+_GRIDS = ("grid", "boundary")
+_BOUND_TO_DATA = ("threshold", "cell_size", "crs")
+"""Settings in the units of one data set, which would be wrong for the next."""
+
+
+class NewFileOptions(ReadOptions):
+    """A class of its own, so that its draft is kept apart from that of the fitted data."""
+
+
+def request_prediction(workspace: Workspace, opened: OpenRun) -> None:
+    model, run = opened.posterior.model, opened.run
+    settings, reading = Draft(PredictSettings, workspace.state), Draft(NewFileOptions, workspace.state)
+    subject = f"{run.record.data_name} {model.spec.response}"
+    if workspace.state.section(_SECTION).get("subject") != subject:
+        settings.reset(*_BOUND_TO_DATA)
+        _remember(workspace, "subject", subject)
+    samples = [each.grid for each in SAMPLES.values() if each.grid and each.path.name == run.record.data_name]
+    places = _places(model, bool(samples))
+    place = workspace.state.section(_SECTION).get("place")
+    place = place if place in places else places[0]
+    theta_only = bool(model.design.columns) if place in _GRIDS else settings["theta_only"] and bool(model.fields)
+
+    row = st.container(horizontal=True, vertical_alignment="bottom")
+    with row:
+        save = partial(_remember, workspace, "place")
+        options = {"options": places, "format_func": _PLACES.get, "required": True}
+        synced(st.segmented_control, "Where", key="predict-place", value=place, save=save, **options)
+        if not theta_only:
+            what = model.family.words.mean if model.family.counts else model.design.response.name
+            field(settings, "threshold", md(f"Threshold for {what}"), placeholder="Optional", width=190)
+        with st.popover("Settings"):
+            _more_settings(model, place, settings, reading)
+    file = _own_file(workspace, model, place) if place in ("table", "boundary") else None
+
+    def start() -> None:
+        unused = {"threshold": None} if theta_only else {}
+        chosen = settings.build(theta_only=theta_only, **unused, **({} if file else {"crs": "auto"}))
+        given = read_table(file[0], ReadOptions(**reading.values), file[1]) if file else None
+        if place == "boundary":
+            start_prediction(run, model, chosen, boundary=given)
+        else:
+            start_prediction(run, model, chosen, read_table(samples[0]) if place == "sample" else given)
+
+    waiting = run.job(KIND).status().active or (place in ("table", "boundary") and file is None)
+    with row:
+        action("Predict", start, key="start-prediction", type="primary", disabled=waiting)
+    if place in _GRIDS and theta_only:
+        row.caption("This grid has no covariates, so it gives the spatial effect alone.", width=230)
+
+
+def _places(model: Model, has_sample: bool) -> list[str]:
+    if has_fixed_sites(model.spec):
+        return ["own", "table"]
+    gridded = model.design.sites.located and bool(model.fields) and not model.spec.block
+    return ["sample"] * has_sample + list(_GRIDS) * gridded + ["table"]
+
+
+def _more_settings(model: Model, place: str, settings: Draft, reading: Draft) -> None:
+    if place in _GRIDS:
+        field(settings, "cells", "Number of cells", step=1000, disabled=settings["cell_size"] is not None)
+        field(settings, "cell_size", md(f"Or the side of a cell, {model.design.sites.unit}"))
+    elif model.fields:
+        field(settings, "theta_only", "The spatial effect alone")
+    field(settings, "draws", "Posterior draws", step=100)
+    if place in ("table", "boundary"):
+        field(settings, "crs", "Coordinate system of the file")
+        field(reading, "sheet", "Sheet or layer")
+    if place == "table":
+        field(reading, "decimal", "Decimal mark", placeholder="Detect")
+        synced(
+            st.text_input,
+            "Codes for a missing value",
+            key="predict-missing",
+            value=" ".join(reading["missing"]),
+            save=lambda text: reading.update(missing=text.split()),
+            placeholder="Such as -9999",
+        )
+
+
+def _own_file(workspace: Workspace, model: Model, place: str) -> tuple[Path, str] | None:
+    """The visitor's last file of this kind, which is kept on disk: its path and its name."""
+    path, name = workspace.state.path.with_name(f"predict-{place}"), workspace.state.section(_SECTION).get(place)
+
+    def keep(name: str, content: bytes) -> None:
+        write_whole(path, content)
+        _remember(workspace, place, name)
+
+    spec, sites = model.spec, model.design.sites
+    if place == "boundary":
+        label = "Polygons as GeoJSON, a GeoPackage or a zipped shapefile"
+    else:
+        where = ["the region"] if sites.edges is not None else list(sites.names) * sites.located
+        columns = [*where, *spec.all_covariates, *spec.groups, *filter(None, (spec.block, spec.exposure, spec.trials))]
+        label = f"A row for each new site, with {listing(columns, 15)}"
+    kept = name is not None and path.exists()
+    with st.expander(f"Using {md(name)}. Open to change it.") if kept else st.container():
+        upload(md(label), key=f"predict-{place}", types=EXTENSIONS, save=keep)
+    return (path, str(name)) if kept else None
+
+
+def _remember(workspace: Workspace, key: str, value: str) -> None:
+    workspace.state.change(_SECTION, {key: value})

@@ -1,0 +1,145 @@
+"""The Prior page's tabs on the other priors, and on the settings that few need to change."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from pages.parts.prior.view import PRIOR_SETTINGS, PriorView
+from pages.parts.text import md, number
+from pages.parts.widgets import chart, synced
+from pages.parts.workspace import Workspace
+from r2d2core.base.errors import InputError
+from r2d2core.model.kernel_prior import PC_RANGE_FRACTION
+from r2d2core.present.plots.prior import r2_bands
+from r2d2core.priors import elicitation
+from r2d2core.priors.description import PRIOR_NAMES, belief_name, describe_priors, fraction
+from r2d2core.priors.r2_family import r2_family
+from r2d2core.priors.simulation import Induced
+
+_CONSTRUCTIONS = {
+    "published": "Published: the paper's, which widens your belief",
+    "exact": "Exact: this project's extension",
+}
+_PRIOR_CAPTIONS = {
+    "r2d2": "Built from your belief about R².",
+    "vague": "A very wide prior on each variance.",
+    "pc": "Set by a range and a spatial sd that would surprise you.",
+}
+_FAMILIES = {"beta": "Beta", "kumaraswamy": "Kumaraswamy (exact construction only)"}
+
+
+def compare_priors(view: PriorView) -> None:
+    controls, figure = st.columns([2, 3], gap="large")
+    possible = {}
+    for prior in PRIOR_NAMES:
+        with suppress(InputError):
+            possible[prior] = view.variant(prior=prior)
+    with controls:
+        captions = [_PRIOR_CAPTIONS[prior] for prior in possible]
+        view.field(
+            "prior", "The prior to fit", choices=list(possible), labels=PRIOR_NAMES, widget=st.radio, captions=captions
+        )
+        if "pc" not in possible:
+            st.caption("The PC prior is not offered, because it needs a kernel with a range.")
+        if view.spec.prior == "pc" and view.model.fields:
+            _tail_statements(view)
+        if view.spec.prior != "r2d2":
+            view.field("coefficient_variance", "Variance of a standardised coefficient", step=10.0)
+            _side_by_side(view, variance_shape="Other variances: shape", variance_scale="Other variances: scale")
+    with figure:
+        beliefs = {belief_name(view.belief): possible.pop("r2d2")} | view.pinned()
+        priors = {f"R2D2, {name}": other.induced for name, other in beliefs.items() if other.possible}
+        priors |= {PRIOR_NAMES[prior]: other.induced for prior, other in possible.items()}
+        st.markdown(
+            "**The R² that each prior induces.** A prior that is vague about each variance is seldom vague about R²."
+        )
+        chart(r2_bands({name: induced.r2 for name, induced in priors.items()}), key="prior-bands")
+        st.dataframe(pd.DataFrame([_summary(name, induced) for name, induced in priors.items()]), hide_index=True)
+
+
+def more_settings(view: PriorView) -> None:
+    controls, description = st.columns([2, 3], gap="large")
+    with controls:
+        counts = view.model.family.counts
+        if view.spec.prior == "r2d2" and not counts:
+            view.field("construction", "Construction", labels=_CONSTRUCTIONS, widget=st.radio)
+            view.field(
+                "r2_distribution",
+                "Family of the belief about R²",
+                labels=_FAMILIES,
+                widget=st.radio,
+                save=lambda family: _change_family(view, family),
+            )
+        if not counts:
+            _side_by_side(view, noise_shape="Noise variance: shape", noise_scale="Noise variance: scale")
+        _side_by_side(view, intercept_mean="Intercept: mean", intercept_variance="Intercept: variance")
+        if not counts:
+            view.field("raw_response", "Apply these two in the response's own units")
+    with description:
+        lines = describe_priors(view.spec, view.design).items()
+        st.markdown(
+            "**The priors that will be fitted**\n\n"
+            + "\n".join(f"- **{md(name)}.** {md(text)}" for name, text in lines)
+        )
+        reset_button(view.workspace)
+
+
+def reset_button(workspace: Workspace) -> None:
+    st.button("Reset the prior to its defaults", on_click=workspace.spec.reset, args=PRIOR_SETTINGS)
+
+
+def _change_family(view: PriorView, family: str) -> None:
+    """The same (a, b) means something else in the other family, so the 90% interval is what carries over."""
+    changes = {"r2_distribution": family} | ({"construction": "exact"} if family == "kumaraswamy" else {})
+    low, high = elicitation.interval(view.belief)
+    belief = elicitation.from_interval(low, high, family=type(r2_family(view.spec.replace(**changes))))
+    view.change(a=belief.a, b=belief.b, **changes)
+
+
+def _tail_statements(view: PriorView) -> None:
+    spec, sites = view.spec, view.design.sites
+    bound, chance = st.columns([2, 1])
+    with bound:
+        default = number(PC_RANGE_FRACTION * sites.scale)
+        view.field("pc_range", f"The range (ρ) is below, {md(sites.unit)}", placeholder=default)
+    with chance:
+        view.field("pc_range_probability", "With chance", step=0.01)
+    bound, chance = st.columns([2, 1])
+    with bound:
+        if view.model.family.counts:
+            label = f"The spatial sd is above, in {view.model.family.words.predictor}"
+            view.field("pc_sd_ratio" if spec.pc_sd is None else "pc_sd", label, step=1.0)
+        elif spec.pc_sd is None:
+            view.field("pc_sd_ratio", "The spatial sd is above, in noise sds", step=1.0)
+        else:
+            view.field("pc_sd", f"The spatial sd is above, in {md(view.design.response.label)}")
+    with chance:
+        view.field("pc_sd_probability", "With chance", step=0.01)
+    if view.model.family.counts:
+        return
+    synced(
+        st.toggle,
+        "Give that bound in the units of the response",
+        key="prior-pc-units",
+        value=spec.pc_sd is not None,
+        save=lambda own: view.change(pc_sd=spec.pc_sd_ratio if own else None),
+        help="The response's sd is then used to convert your bound. Nothing else on this page depends on the response.",
+    )
+
+
+def _side_by_side(view: PriorView, **labels: str) -> None:
+    for column, (name, label) in zip(st.columns(len(labels)), labels.items(), strict=True):
+        with column:
+            view.field(name, label)
+
+
+def _summary(name: str, induced: Induced) -> dict[str, str]:
+    low, median, high = map(fraction, np.quantile(induced.r2, [0.05, 0.5, 0.95]))
+    return {
+        "Prior": name,
+        "Median of R²": median,
+        "90% of R²": f"{low} to {high}",
+        "Median of W": number(np.median(induced.w)),
+    }

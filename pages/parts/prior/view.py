@@ -1,0 +1,130 @@
+"""The prior that the Prior page shows, and the caches that keep matrix work out of a change of belief."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import streamlit as st
+
+from pages.parts.widgets import field
+from pages.parts.workspace import Workspace
+from r2d2core.base.settings import FitSettings
+from r2d2core.model.components import Model, build_model
+from r2d2core.model.design import Design
+from r2d2core.model.spec import ModelSpec
+from r2d2core.priors.description import belief_name
+from r2d2core.priors.elicitation import Belief
+from r2d2core.priors.ensemble import Ensemble, build_ensemble, ensemble_key
+from r2d2core.priors.example import table_one_design
+from r2d2core.priors.implied import Conditional, condition, psi_grid
+from r2d2core.priors.r2_family import r2_family
+from r2d2core.priors.simulation import Induced, induce
+
+_PREFIXES = ("intercept_", "noise_", "range_", "variance_", "pc_")
+_NAMES = ("prior", "a", "b", "r2_distribution", "construction", "allocation", "concentration", "shares")
+PRIOR_SETTINGS = (
+    *_NAMES,
+    "coefficient_variance",
+    "raw_response",
+    "baseline",
+    *(name for name in ModelSpec.model_fields if name.startswith(_PREFIXES)),
+)
+"""The settings that this page edits."""
+MAX_PINNED = 5
+_DRAWS = 100_000
+_WORKING = "Simulating the prior at these sites…"
+
+
+@dataclass(frozen=True, eq=False)
+class PriorView:
+    """A prior on a design. `design_key` changes only when the design does."""
+
+    workspace: Workspace
+    spec: ModelSpec
+    design: Design
+    design_key: str
+    settings: FitSettings
+
+    @cached_property
+    def model(self) -> Model:
+        return build_model(self.spec, self.design)
+
+    @property
+    def belief(self) -> Belief:
+        return r2_family(self.spec)
+
+    @property
+    def possible(self) -> bool:
+        """False for a Kumaraswamy belief that was pinned before the response became counts."""
+        return not self.model.family.counts or self.spec.r2_distribution == "beta"
+
+    @property
+    def ensemble(self) -> Ensemble:
+        return _ensemble(self._matrix_key, self)
+
+    @property
+    def induced(self) -> Induced:
+        return _induced(self._matrix_key, self.spec.model_dump_json(), self, self.ensemble)
+
+    def conditionals(self, *, over_grid: bool) -> list[Conditional]:
+        return _conditionals(self._matrix_key, over_grid, self)
+
+    def variant(self, **changes: Any) -> "PriorView":
+        """Another prior on the same design."""
+        return replace(self, spec=self.spec.replace(**changes))
+
+    def change(self, **changes: Any) -> None:
+        """Save new settings, unless they would make the spec invalid and so close this page."""
+        self.spec.replace(**changes)
+        self.workspace.spec.update(**changes)
+
+    def field(self, name: str, label: str, **options: Any) -> None:
+        options.setdefault("save", lambda value: self.change(**{name: value}))
+        field(self.workspace.spec, name, label, **options)
+
+    @property
+    def pins(self) -> list[dict[str, Any]]:
+        """The settings of each pinned belief."""
+        return self.workspace.state.section("prior").get("pinned", [])
+
+    def save_pins(self, pins: list[dict[str, Any]]) -> None:
+        self.workspace.state.change("prior", {"pinned": pins})
+
+    def pinned(self) -> dict[str, "PriorView"]:
+        """Each pinned belief by name, under the present construction where its family allows that."""
+        views = [self.variant(prior="r2d2", **pin) for pin in self.pins]
+        return {belief_name(view.belief): view for view in views}
+
+    def pinned_others(self) -> dict[str, Induced]:
+        """What each pinned belief induces, leaving out the present one."""
+        return {name: view.induced for name, view in self.pinned().items() if view.spec != self.spec and view.possible}
+
+    @property
+    def _matrix_key(self) -> str:
+        return self.design_key + ensemble_key(self.spec, self.settings)
+
+
+def open_view(workspace: Workspace) -> PriorView:
+    """The visitor's prior on their own design, or on that of the paper's Table 1 until they have one."""
+    settings = workspace.settings.build()
+    if workspace.has_data:
+        inputs = workspace.inputs()
+        return PriorView(workspace, inputs.spec, inputs.design, inputs.key, settings)
+    design = table_one_design()
+    spec = workspace.spec.build(response="y", covariates=[column.source for column in design.columns])
+    return PriorView(workspace, spec, design, "table-one", settings)
+
+
+@st.cache_resource(max_entries=16, show_spinner=_WORKING)
+def _ensemble(key: str, _view: PriorView) -> Ensemble:
+    return build_ensemble(_view.model, _view.settings)
+
+
+@st.cache_resource(max_entries=16, show_spinner=_WORKING)
+def _conditionals(key: str, over_grid: bool, _view: PriorView) -> list[Conditional]:
+    return condition(_view.model, _view.settings, psi_grid(_view.model) if over_grid else None)
+
+
+@st.cache_resource(max_entries=24, show_spinner=False)
+def _induced(key: str, spec: str, _view: PriorView, _ensemble: Ensemble) -> Induced:
+    return induce(_view.spec, _ensemble.signals, _DRAWS, _view.settings.seed)

@@ -1,0 +1,105 @@
+"""The Results tabs that show estimates: findings, the summary table and group effects."""
+
+import pandas as pd
+import streamlit as st
+
+from pages.parts.open_run import OpenRun
+from pages.parts.text import md, number
+from pages.parts.widgets import chart, download
+from r2d2core.model.names import component_words, predictor_words, split_name
+from r2d2core.present.plots.intervals import covariate_effects, group_axis_label, interval_plot
+from r2d2core.present.sentences.findings import findings
+from r2d2core.present.sentences.labels import effect_units, fitted_words
+from r2d2core.results.posterior import Posterior
+
+_MAX_LEVELS_DRAWN = 60
+_FEW_EFFECTS = 6
+"""With no more than these, the shares have room below them."""
+_EFFECTS_HELP = "Per sd (standard deviation) of each covariate, they can be compared. Grey intervals include no effect."
+_HEADINGS = {"median": "Median", "q2.5": "2.5%", "q97.5": "97.5%", "mean": "Mean", "sd": "Sd"}
+_DIAGNOSTICS = {
+    "p_positive": ("P(> 0)", "%.3f", "The probability that the effect is positive."),
+    "ess_bulk": ("ESS", "%.0f", "Effective sample size: how many independent draws the chains are worth."),
+    "ess_tail": ("Tail ESS", "%.0f", "The same, for the ends of the interval."),
+    "r_hat": ("R-hat", "%.3f", "Agreement between chains. It should be under 1.01."),
+}
+
+
+def overview(opened: OpenRun) -> None:
+    posterior = opened.posterior
+    words, effects = st.columns([5, 6], gap="large")
+    words.markdown("\n".join(f"- {md(sentence)}" for sentence in findings(posterior)))
+    if posterior.design.columns:
+        with effects:
+            _coefficients(posterior)
+    shares = _of_kind(posterior, "phi")
+    if posterior.model.shares_divide_signal:
+        with words if len(posterior.design.columns) > _FEW_EFFECTS else effects:
+            meaning = "The share (φ) of the signal's variance that the model allots to each part."
+            st.markdown("**Where the signal comes from**", help=meaning)
+            labels = [component_words(name) for name in shares.index]
+            chart(interval_plot(labels, shares, "Share, with its 95% interval", shares=True), "shares")
+
+
+def summary_table(opened: OpenRun) -> None:
+    summary = opened.posterior.summary
+    signed = [split_name(name)[0] in ("intercept", "beta", "beta_std") for name in summary["parameter"]]
+    names = {
+        "What": [fitted_words(opened.posterior, name) for name in summary["parameter"]],
+        "Name": summary["parameter"],
+    }
+    _estimates(pd.DataFrame(names), summary.assign(p_positive=summary["p_positive"].where(signed)))
+    st.caption(md(effect_units(opened.posterior)))
+    download("summary.csv", opened.run.files()["summary.csv"].read_bytes, "summary.csv")
+
+
+def group_effects(opened: OpenRun) -> None:
+    posterior = opened.posterior
+    groups = [group.name for group in posterior.design.groups]
+    if not groups:
+        st.markdown("This model has no groups. To give each farm, survey or area an effect, add one on the Data page.")
+        return
+    group = st.selectbox("Group", groups, width=320) if len(groups) > 1 else groups[0]
+    effects = posterior.group_effects.loc[lambda table: table["group"] == group].sort_values("median", ascending=False)
+    figure, table = st.columns(2, gap="large")
+    with figure:
+        drawn, half = effects, _MAX_LEVELS_DRAWN // 2
+        if len(effects) > _MAX_LEVELS_DRAWN:
+            drawn = pd.concat([effects.head(half), effects.tail(half)])
+            st.caption(f"The {half} highest and the {half} lowest of {len(effects):,} levels.")
+        family, label = posterior.model.family, group_axis_label(posterior, group)
+        chart(interval_plot(list(drawn["level"]), drawn, label, ratios=family.counts), "group-effects")
+    with table:
+        columns = ["median", "q2.5", "q97.5", "p_positive"]
+        if family.counts:
+            predictor = predictor_words(posterior.spec.family, posterior.design.response.label)
+            st.caption(md(f"The table has the logs of these ratios: effects on {predictor}."))
+        _estimates(pd.DataFrame({"Level": effects["level"], "Rows": effects["n"]}), effects[columns])
+
+
+def _coefficients(posterior: Posterior) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown("**Effects of the covariates**, with 95% intervals", width="stretch", help=_EFFECTS_HELP)
+        per = st.segmented_control(
+            "Scale", ["Per sd", "Per unit"], default="Per sd", required=True, label_visibility="collapsed", key="per"
+        )
+    table, label = covariate_effects(posterior, per_sd=per == "Per sd")
+    chart(interval_plot(list(table.index), table, label, ratios=posterior.model.family.counts), "coefficients")
+
+
+def _of_kind(posterior: Posterior, kind: str) -> pd.DataFrame:
+    """The summary's rows for parameters such as kind[subject], indexed by subject."""
+    kinds, subjects = zip(*map(split_name, posterior.summary["parameter"]), strict=True)
+    return posterior.summary.set_axis(list(subjects))[[each == kind for each in kinds]]
+
+
+def _estimates(names: pd.DataFrame, table: pd.DataFrame) -> None:
+    """Estimates of very different sizes share a column, so each is written to three digits of its own."""
+    estimates = [name for name in _HEADINGS if name in table]
+    shown = names.join(table[estimates + [name for name in _DIAGNOSTICS if name in table]])
+    config = {name: st.column_config.Column(heading) for name, heading in _HEADINGS.items()}
+    for name, (heading, form, meaning) in _DIAGNOSTICS.items():
+        config[name] = st.column_config.NumberColumn(heading, format=form, help=meaning)
+    height = 38 + 35 * min(len(shown), 22)
+    styled = shown.style.format(number, subset=estimates)
+    st.dataframe(styled, hide_index=True, column_config=config, height=height, placeholder="")

@@ -1,0 +1,1 @@
+"""Errors, limits, settings, progress, safe writing, and running work in parallel."""

@@ -1,0 +1,40 @@
+"""`FitSettings`: how a model is sampled, and `Progress`: how far the sampling has got."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from r2d2core.base import limits
+from r2d2core.base.options import Options
+
+
+class FitSettings(Options):
+    """How to sample. `cores` and `scheduler` decide where the work is done and never change the draws."""
+
+    chains: int = Field(default=4, ge=1, le=limits.MAX_CHAINS, description="Independent chains.")
+    draws: int | None = Field(
+        default=None,
+        ge=10,
+        le=limits.MAX_DRAWS,
+        description="Draws per chain. Default: as many as convergence takes.",
+    )
+    warmup: int | None = Field(
+        default=None, ge=0, le=limits.MAX_DRAWS, description="Steps discarded from the start of each chain."
+    )
+    thin: int = Field(default=1, ge=1, le=1000, description="Keep one step in this many.")
+    target_ess: int = Field(default=1000, ge=10, le=1_000_000, description="Stop at this bulk effective sample size.")
+    max_draws: int = Field(
+        default=10_000, ge=10, le=limits.MAX_DRAWS, description="Stop at this many draws per chain, converged or not."
+    )
+    seed: int = Field(default=1, ge=0, lt=2**63, description="The same seed gives the same draws.")
+    sampler: Literal["collapsed", "gibbs"] = Field(
+        default="collapsed", description="The fast default, or the paper's sampler for reference."
+    )
+    solver: Literal["auto", "dense", "vecchia"] = Field(
+        default="auto", description="Exact dense algebra, or the nearest-neighbour approximation for many sites."
+    )
+    neighbours: int = Field(
+        default=30, ge=1, le=limits.MAX_NEIGHBOURS, description="Neighbours per site for the Vecchia solver."
+    )
+    cores: int | None = Field(default=None, ge=1, le=1024, description="Cores to use. Default: all.")
+    scheduler: str | None = Field(default=None, description="Address of a Dask scheduler to run the work on.")

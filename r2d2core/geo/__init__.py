@@ -1,0 +1,1 @@
+"""Coordinate systems, distances, adjacency, grids and outlines."""

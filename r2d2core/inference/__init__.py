@@ -1,1 +1,0 @@
-"""Samplers, and the solvers that do their linear algebra."""

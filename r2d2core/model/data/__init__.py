@@ -1,0 +1,1 @@
+"""From a `Table` and a spec to a `Design`."""

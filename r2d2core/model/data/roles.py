@@ -1,0 +1,148 @@
+"""A first guess at what each column is for. It is there to be shown and edited."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from r2d2core.base import limits
+from r2d2core.base.text import listing, name_cells, quoted
+from r2d2core.model.data.checks import missing_codes
+from r2d2core.model.data.coordinates import guess_coordinates, named_like_coordinate
+from r2d2core.tables.table import Table, plain
+from r2d2core.tables.values import (
+    holds_measurements,
+    is_serial,
+    label,
+    named_like_identifier,
+    read_labels,
+    read_numbers,
+)
+
+_RESPONSE = re.compile(r"y|z|response|outcome|target|yield|price|value|val|biomass|abundance|richness")
+_POSITIVES = re.compile(r"(n_?)?(pos|positives?|successes|infected)")
+_TRIALS = re.compile(r"(n_?)?(trials|tested|examined)")
+_COUNTS = re.compile(r"(n_?)?(counts?|cases|deaths|events)([\W_].*)?")
+_EXPOSURE = re.compile(r"(exposure|effort|expected|population|pop|births)([\W_].*)?")
+_CALENDAR = re.compile(r"year|yr|yy|month|mm|day|dd|date|time")
+_MOST_COVARIATES = 12
+_MOST_CANDIDATES = 100
+_MOST_CATEGORIES = 6
+"""A column with more levels is offered as a group."""
+
+
+def describe_columns(table: Table) -> pd.DataFrame:
+    """A row per column: its kind, how many cells are missing, how many values differ, and what to look at."""
+    records = [(name, *_describe(table, name)) for name in table.columns]
+    return pd.DataFrame(records, columns=["column", "kind", "missing", "distinct", "note"])
+
+
+def guess_roles(table: Table) -> dict[str, Any]:
+    """Values for a `ModelSpec`. There is no response among them if no column holds numbers."""
+    coords = None if table.geometry is not None else guess_coordinates(table)
+    names = [name for name in table.columns[:_MOST_CANDIDATES] if name not in (coords or ())]
+    names = [name for name in names if name == "y" or not named_like_coordinate(name)]
+    about = {name: _describe(table, name) for name in names}
+    numeric = [name for name in names if about[name][0] == "number" and not named_like_identifier(name)]
+    numeric = [name for name in numeric if not _CALENDAR.fullmatch(plain(name))]
+    roles: dict[str, Any] = {"coords": coords, "covariates": (), "groups": ()}
+    if table.has_polygons:
+        roles["kernel"] = "leroux" if _regions_touch(table) else "exponential"
+    if not numeric:
+        return roles
+
+    def likeliness(name: str) -> tuple[bool, bool, bool]:
+        _, missing, distinct, _ = about[name]
+        return bool(_RESPONSE.fullmatch(plain(name))), 2 * missing < len(table), distinct >= min(100, len(table) / 4)
+
+    roles |= _count_roles(table, numeric) or {"response": max(numeric, key=likeliness)}
+    response = read_numbers(table, roles["response"])
+    used = ~response.missing
+    taken = [roles.get(role) for role in ("response", "exposure", "trials")]
+    # A guess never costs rows.
+    whole = [name for name in names if name not in taken and not table.frame[name][used].isna().any()]
+    levels = {name: table.frame[name][used].nunique() for name in whole if about[name][0] == "category"}
+    factors = [name for name, count in levels.items() if 1 < count <= min(_MOST_CATEGORIES, used.sum() / 5)]
+    groups = [
+        name for name, count in levels.items() if _MOST_CATEGORIES < count <= min(used.sum() / 3, limits.MAX_LEVELS)
+    ]
+    slopes = _independent(table, [name for name in whole if name in numeric], response.values, used)
+    covariates = [name for name in whole if name in factors or name in slopes]
+    most = min(_MOST_COVARIATES, used.sum() // 5)
+    return roles | {"covariates": tuple(covariates[:most]), "groups": tuple(groups[:1])}
+
+
+def _describe(table: Table, name: str) -> tuple[str, int, int, str]:
+    column = table.frame[name]
+    missing, distinct = int(column.isna().sum()), int(column.nunique())
+    filled = len(column) - missing
+    if distinct < 2:
+        return "constant" if distinct else "empty", missing, distinct, ""
+    if not holds_measurements(column):
+        if distinct == filled or distinct > max(20, filled / 2):
+            return "identifier", missing, distinct, ""
+        return "category", missing, distinct, quoted(read_labels(table, name).levels, 4)
+    numbers = read_numbers(table, name)
+    if (bad := numbers.unreadable).any():
+        return (
+            "mixed",
+            missing,
+            distinct,
+            f"Not numbers: {name_cells(table.rows[bad], column.to_numpy(dtype=object)[bad], 3)}",
+        )
+    values = numbers.values[~numbers.missing]
+    if is_serial(values) and (
+        named_like_identifier(name) or (filled >= 10 and np.ptp(values) < 1.5 * filled and (np.diff(values) > 0).all())
+    ):
+        return "identifier", missing, distinct, ""
+    if codes := missing_codes(values):
+        return "number", missing, distinct, f"May mean no value: {listing([label(code) for code in codes])}"
+    return "number", missing, distinct, f"{values.min():.6g} to {values.max():.6g}"
+
+
+def _regions_touch(table: Table) -> bool:
+    import shapely
+
+    from r2d2core.geo.regions import find_neighbours
+
+    shapes = table.geometry[shapely.get_dimensions(table.geometry) == 2]
+    return len(find_neighbours(shapes[:200], "queen")) > 0
+
+
+def _count_roles(table: Table, numeric: list[str]) -> dict[str, Any]:
+    """Counts are guessed only where the names say so and the values agree."""
+
+    def named(pattern: re.Pattern[str]) -> str | None:
+        return next((name for name in numeric if pattern.fullmatch(plain(name))), None)
+
+    def counts(name: str) -> bool:
+        values = read_numbers(table, name).values
+        return not ((values < 0) | (values % 1 > 0)).any()
+
+    positives, trials = named(_POSITIVES) or named(_COUNTS), named(_TRIALS)
+    if positives and trials and counts(positives) and counts(trials):
+        return {"response": positives, "family": "binomial", "trials": trials}
+    if (events := named(_COUNTS)) and counts(events):
+        return {"response": events, "family": "poisson", "exposure": named(_EXPOSURE)}
+    return {}
+
+
+def _independent(table: Table, names: list[str], response: np.ndarray, used: np.ndarray) -> list[str]:
+    """Columns that are not the response again, nor nearly a combination of earlier ones."""
+
+    def unit(values: np.ndarray) -> np.ndarray:
+        centred = values[used] - values[used].mean()
+        return centred / np.linalg.norm(centred)
+
+    kept: list[str] = []
+    basis = np.empty((0, used.sum()))
+    with np.errstate(all="ignore"):
+        echoes = np.nan_to_num([unit(response), unit(np.log(response))])
+        for name in names:
+            column = unit(read_numbers(table, name).values)
+            rest = column - (basis @ column) @ basis
+            if rest @ rest > 0.01 and np.abs(echoes @ column).max() < 0.999 and len(kept) < _MOST_COVARIATES:
+                kept.append(name)
+                basis = np.vstack([basis, rest / np.linalg.norm(rest)])
+    return kept

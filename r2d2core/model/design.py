@@ -1,0 +1,101 @@
+"""`Design`: the arrays that a model is fitted to, with the frozen transforms that made them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from r2d2core.base.arrays import Floats, Ints
+from r2d2core.geo.sites import Sites
+from r2d2core.model.spec import Transform
+from r2d2core.tables.values import Grouping
+
+TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
+    "none": np.asarray,
+    "log": np.log,
+    "log1p": np.log1p,
+    "sqrt": np.sqrt,
+}
+_INVERSES: dict[str, Callable[[Floats], Floats]] = {
+    "none": np.asarray,
+    "log": np.exp,
+    "log1p": np.expm1,
+    "sqrt": lambda values: np.square(np.maximum(values, 0)),
+}
+
+
+@dataclass(frozen=True)
+class ResponseScale:
+    """Three scales: original -> (transform) -> modelled -> (centre, scale) -> working."""
+
+    name: str
+    transform: Transform = "none"
+    centre: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def label(self) -> str:
+        """The modelled response in words, such as 'log(zinc)'."""
+        return self.name if self.transform == "none" else f"{self.transform}({self.name})"
+
+    def to_modelled(self, working: Floats) -> Floats:
+        return self.centre + self.scale * working
+
+    def to_original(self, modelled: Floats) -> Floats:
+        with np.errstate(over="ignore"):  # A wild extrapolation is infinite, and flagged as one.
+            return _INVERSES[self.transform](modelled)
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of X: (value - centre) / scale. A dummy has the `level` it marks and its `reference`."""
+
+    source: str
+    centre: float
+    scale: float
+    level: str | None = None
+    reference: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.source if self.level is None else f"{self.source}={self.level}"
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A row that is not used, by its number in the file."""
+
+    row: int
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """n rows, ready to fit.
+
+    rows: (n,) each row's number in the file.
+    y: (n,) the response on the working scale; counts as they are.
+    x: (n, p) standardised covariates, described by `columns`.
+    size: (n,) exposure or trials, for the Poisson and binomial families.
+    correlation: the user's own correlation function or matrix, from Python.
+    warnings: what the user should look at, in plain sentences.
+    notes: the choices that were made, such as how the coordinates were taken.
+    site_names: each row's entry in the column that names the sites, if there is one.
+    """
+
+    rows: Ints
+    y: Floats
+    response: ResponseScale
+    x: Floats
+    columns: tuple[Column, ...]
+    groups: tuple[Grouping, ...]
+    sites: Sites
+    size: Floats | None = None
+    correlation: Callable[..., Floats] | Floats | None = None
+    left_out: tuple[LeftOut, ...] = ()
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    site_names: Grouping | None = None
+
+    def __len__(self) -> int:
+        return len(self.y)

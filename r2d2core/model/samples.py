@@ -1,0 +1,95 @@
+"""The sample data sets, each with a model that suits it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from r2d2core.base.errors import InputError
+from r2d2core.model.spec import ModelSpec
+
+if TYPE_CHECKING:
+    from r2d2core.tables.table import Table
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the folder inside the package; a checkout has it alongside.
+_FOLDER = _PACKAGE / "sample_data" if (_PACKAGE / "sample_data").is_dir() else _PACKAGE.parent / "sample_data"
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`values` are the settings of its `ModelSpec`. `grid` is a table of new sites to predict at."""
+
+    key: str
+    title: str
+    description: str
+    credit: str
+    path: Path
+    values: dict[str, Any]
+    simulated: bool = False
+    grid: Path | None = None
+
+    def read(self) -> "Table":
+        from r2d2core.tables.reading import read_table
+
+        return read_table(self.path)
+
+    def spec(self) -> ModelSpec:
+        return ModelSpec(**self.values)
+
+
+_MEUSE = Sample(
+    key="meuse",
+    title="Zinc on the Meuse flood plain",
+    description="Topsoil metals at 155 sites in the Netherlands, against distance to the river and flooding.",
+    credit="Collected by Rikken and van Rijn (1993); compiled by Edzer Pebesma for the R package sp (GPL ≥ 2).",
+    path=_FOLDER / "meuse.csv",
+    values={
+        "response": "zinc",
+        "transform": "log",
+        "coords": ("x", "y"),
+        "crs": "EPSG:28992",
+        "covariates": ("dist", "ffreq"),
+        "categorical": ("ffreq",),
+    },
+    grid=_FOLDER / "meuse_grid.csv",
+)
+_REEF = Sample(
+    key="reef",
+    title="Australian reef survey (simulated)",
+    description="Simulated biodiversity at 471 sites in 37 areas, with nine covariates and known true values.",
+    credit="Simulated in the shape of the study in Yanchenko, Bondell and Reich (2023). These are not its data.",
+    path=_FOLDER / "reef_simulated.csv",
+    values={
+        "response": "biodiversity",
+        "transform": "log",
+        "coords": ("longitude", "latitude"),
+        "covariates": (
+            *("protection", "depth_m", "wave_exposure_kw_m", "shore_distance_km", "market_distance_km"),
+            *("population_thousands", "min_sea_temperature_c", "chlorophyll_mg_m3", "reef_area_km2"),
+        ),
+        "groups": ("area",),
+    },
+    simulated=True,
+)
+_SIDS = Sample(
+    key="nc-sids",
+    title="Sudden infant deaths in North Carolina",
+    description="Deaths among births in 100 counties, 1974 to 1978: counts by region, with neighbours sharing risk.",
+    credit="Cressie (1991), Statistics for Spatial Data; from the R package spData (CC0).",
+    path=_FOLDER / "nc_sids.geojson",
+    values={
+        "response": "deaths_1974",
+        "family": "poisson",
+        "exposure": "births_1974",
+        "covariates": ("nonwhite_share_1974",),
+        "kernel": "leroux",
+    },
+)
+SAMPLES = {sample.key: sample for sample in (_MEUSE, _REEF, _SIDS)}
+
+
+def find_sample(name: str) -> Sample:
+    """The sample with this key."""
+    if name not in SAMPLES:
+        raise InputError(f"There is no sample '{name}'. Choose one of: {', '.join(SAMPLES)}.")
+    return SAMPLES[name]

@@ -1,0 +1,1 @@
+"""Sentences, figures, the report and exports."""

@@ -1,0 +1,69 @@
+"""The charts and the map of a fit's checks."""
+
+import numpy as np
+import pandas as pd
+
+from r2d2core.base.text import number
+from r2d2core.model.components import Model
+from r2d2core.present.plots.charts import Chart, Series
+from r2d2core.present.plots.layers import Layer
+from r2d2core.present.plots.maps import site_means
+from r2d2core.present.plots.theme import NEUTRAL, POSITIVE, POSTERIOR, PRIOR
+from r2d2core.results.checks.scores import Scores
+
+_MOST_MARKS = 3000
+
+
+def histogram_chart(model: Model, histogram: pd.DataFrame) -> Chart:
+    low, high, observed, mean, *ends = histogram[["low", "high", "observed", "mean", "q2.5", "q97.5"]].to_numpy(float).T
+    x, ticks = (low + high) / 2, None
+    if model.family.counts:
+        x = np.arange(len(low), dtype=float)
+        ticks = [f"{a:.0f}" if b == a + 1 else f"{a:.0f}–{b - 1:.0f}" for a, b in zip(low, high, strict=True)]
+        ticks[-1] = f"{low[-1]:.0f}+"
+    whiskers = np.minimum(ends[0], mean), np.maximum(ends[1], mean)
+    simulated = Series("dots", "Simulated from the fit, 95% range", x, mean, POSTERIOR, whiskers)
+    return Chart(model.design.response.label, "Rows", (Series("bars", "Data", x, observed, NEUTRAL), simulated), ticks)
+
+
+def variogram_chart(model: Model, variogram: pd.DataFrame) -> Chart:
+    names = ["distance", "data", "residuals", "mean", "q2.5", "q97.5"]
+    distance, data, residuals, fitted, low, high = variogram[names].to_numpy().T
+    series = [
+        Series("band", "", distance, fitted, POSTERIOR, (low, high)),
+        Series("line", "Fitted, 95% band", distance, fitted, POSTERIOR),
+        Series("dots", "Residuals", distance, residuals, PRIOR),
+    ]
+    if not np.allclose(data, residuals):
+        series.append(Series("dashes", "Data", distance, data, NEUTRAL))
+    scale = f"the {model.family.words.predictor}" if model.family.counts else model.design.response.label
+    return Chart(f"Distance, {model.design.sites.unit}", f"Semivariance of {scale}", tuple(series))
+
+
+def held_out_chart(model: Model, scores: Scores) -> Chart:
+    """Each row against its prediction; counts per unit of exposure or per trial. Of very many rows, an even sample."""
+    shown = np.unique(np.linspace(0, len(scores.pointwise) - 1, _MOST_MARKS).round().astype(int))
+    table, label = scores.pointwise.iloc[shown], model.design.response.label
+    if np.any(model.size != 1):
+        label = f"{model.family.words.mean} of {label}"
+    predicted, observed = table[["mean", "observed"]].to_numpy().T / model.size[shown]
+    hover = np.array(
+        [
+            f"Row {row}: {number(y)}, predicted {number(x)}"
+            for row, x, y in zip(table["row"], predicted, observed, strict=True)
+        ]
+    )
+    ends, covered = np.array([predicted.min(), predicted.max()]), table["covered"].to_numpy()
+    kinds = (("Inside its 95% interval", covered, POSTERIOR), ("Outside", ~covered, POSITIVE))
+    marks = [
+        Series("marks", name, predicted[at], observed[at], colour, hover=list(hover[at])) for name, at, colour in kinds
+    ]
+    sample = f" ({len(shown):,} of {len(scores.pointwise):,} rows)" * (len(shown) < len(scores.pointwise))
+    series = (Series("dashes", "", ends, ends, NEUTRAL), *marks)
+    unseen = "its fold" if "fold" in table else "the row"
+    return Chart(f"Predicted without {unseen}{sample}", f"Observed {label}", series, from_zero=False)
+
+
+def fold_layer(model: Model, scores: Scores) -> Layer:
+    folds = site_means(model.design.sites, scores.pointwise["fold"].to_numpy(float))
+    return Layer("Fold", folds, "Sites of one colour were left out together.")

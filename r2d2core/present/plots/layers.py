@@ -1,0 +1,136 @@
+"""What can be mapped from a design or a fit, with one value per site."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from r2d2core.base.arrays import Floats
+from r2d2core.base.text import number
+from r2d2core.geo.sites import Sites
+from r2d2core.model.design import Design
+from r2d2core.model.families import COUNT_FAMILIES
+from r2d2core.model.names import predictor_words, split_name
+from r2d2core.present.plots.maps import Hover, site_map, site_maps, site_means
+from r2d2core.results.sites import exceedance
+
+if TYPE_CHECKING:
+    from r2d2core.results.posterior import Posterior
+
+EXCEEDANCE = "Chance of exceeding"
+"""The subject whose threshold can be chosen. It starts at the overall rate."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """`values` is (sites,), or (2, sites) for the two ends of an interval. `meaning` says how to read the map."""
+
+    label: str
+    values: Floats
+    meaning: str = ""
+    centre: float | None = None
+    limits: tuple[float, float] | None = None
+
+    def figure(
+        self,
+        sites: Sites,
+        *,
+        hover: Hover | None = None,
+        tiles: bool = False,
+        window: Floats | None = None,
+        height: int = 520,
+    ) -> go.Figure:
+        """An interval is two maps on one colour scale, and has no tiles."""
+        shared: dict[str, Any] = {"centre": self.centre, "limits": self.limits, "window": window}
+        if self.values.ndim == 2:
+            ends = dict(zip(("Lower end (2.5%)", "Upper end (97.5%)"), self.values, strict=True))
+            return site_maps(sites, ends, self.label, panel_height=height, **shared)
+        return site_map(sites, self.values, self.label, hover=hover, tiles=tiles, height=height, **shared)
+
+
+def site_labels(design: Design) -> Hover:
+    """What tells the sites apart: their names, if they have any, and the first row of each."""
+    first, names = np.unique(design.sites.index, return_index=True)[1], design.site_names
+    return {**({names.name: names.labels[first]} if names else {}), "Row": design.rows[first]}
+
+
+def response_layer(design: Design, family: str) -> Layer:
+    """The modelled response; for counts with an exposure or trials, the rate or the prevalence."""
+    values, label = site_means(design.sites, design.response.to_modelled(design.y)), design.response.label
+    if design.size is not None and np.any(design.size != 1):
+        values = values / site_means(design.sites, design.size)
+        label = f"{COUNT_FAMILIES[family].words.mean} of {label}"
+    return Layer(label, values, "The data that the model was fitted to.")
+
+
+def map_layers(posterior: Posterior) -> dict[str, dict[str, Layer]]:
+    """For each thing that can be mapped, its layers by the name of their statistic."""
+    design, table = posterior.design, posterior.sites
+    family = posterior.model.family
+    observed = response_layer(design, posterior.spec.family)
+    response, predictor = observed.label, predictor_words(posterior.spec.family, design.response.label)
+    subjects = _count_subjects(posterior) if family.counts else {}
+    if "theta_median" in table:
+        meaning = f"In red places {predictor} is higher than the rest of the model predicts, and in blue ones lower."
+        subjects["Spatial effect (θ)"] = _field_layers(posterior, "theta", "", "θ", meaning)
+    for kind, name in map(split_name, table.columns):
+        if kind == "slope_median" and name:
+            meaning = f"The change in {predictor} per unit of {name}: it rises in red places and falls in blue."
+            subjects[f"Slope of {name}"] = _field_layers(posterior, "slope", f"[{name}]", "slope", meaning)
+    fitted, residual = (site_means(design.sites, table[name].to_numpy()) for name in ("fitted", "residual"))
+    leftover = "Observed minus fitted. Patches of one colour point to a pattern that the model has missed."
+    if not family.counts:
+        expected = Layer(f"Fitted {response}", fitted, "What the model expects, without the noise.")
+        subjects["Fitted values"] = {"Value": expected}
+    return subjects | {
+        "Residuals": {"Value": Layer(f"Residual of {response}", residual, leftover, centre=0)},
+        "Observed values": {"Value": observed},
+    }
+
+
+def exceedance_layer(posterior: Posterior, threshold: float) -> Layer:
+    """The probability that a site's rate or prevalence is above `threshold`."""
+    mean, chances = posterior.model.family.words.mean, exceedance(posterior.model, posterior.trace, threshold)
+    meaning = (
+        f"The probability that the true {mean} is above {number(threshold)}: near 1 in red places, near 0 in blue."
+    )
+    return Layer(f"P({mean} > {number(threshold)})", site_means(posterior.design.sites, chances), meaning, 0.5, (0, 1))
+
+
+def _count_subjects(posterior: Posterior) -> dict[str, dict[str, Layer]]:
+    model, mean = posterior.model, posterior.model.family.words.mean
+    fitted, low, high = (
+        site_means(model.design.sites, posterior.sites[f"fitted{end}"].to_numpy()) for end in ("", "_q2.5", "_q97.5")
+    )
+    per = f", per unit of {model.spec.exposure}" if model.spec.exposure else ""
+    meaning = f"The {mean} of {model.design.response.label}{per}, with sampling noise smoothed away."
+    relative = f"The fitted {mean} over the overall one, {number(model.overall_rate)}. Red places are above 1."
+    return {
+        "Fitted values": {
+            "Mean": Layer(f"Fitted {mean} of {model.design.response.label}", fitted, meaning),
+            "95% interval": Layer(
+                mean.capitalize(), np.array([low, high]), f"The true {mean} is 95% likely to lie between the two maps."
+            ),
+            "Relative to overall": Layer(f"Relative {mean}", fitted / model.overall_rate, relative, centre=1),
+        },
+        EXCEEDANCE: {"Value": exceedance_layer(posterior, model.overall_rate)},
+    }
+
+
+def _field_layers(posterior: Posterior, kind: str, suffix: str, symbol: str, meaning: str) -> dict[str, Layer]:
+    def column(statistic: str) -> Floats:
+        return site_means(posterior.design.sites, posterior.sites[f"{kind}_{statistic}{suffix}"].to_numpy())
+
+    ends = np.array([column("q2.5"), column("q97.5")])
+    spread = "How uncertain each place is, as a posterior standard deviation."
+    both = "A place that has the same colour on both maps is clearly different from zero."
+    sign = "The probability of a value above zero. Near 1 a place is clearly above, and near 0 clearly below."
+    return {
+        "Median": Layer(f"Median {symbol}", column("median"), meaning, centre=0),
+        "Uncertainty (sd)": Layer(f"Sd of {symbol}", column("sd"), spread),
+        "95% interval": Layer(symbol, ends, both, centre=0),
+        "Chance above zero": Layer(f"P({symbol} > 0)", column("p_positive"), sign, 0.5, (0, 1)),
+    }

@@ -1,0 +1,226 @@
+"""Maps of one value per site: dots, a choropleth for regions, or cell means where there are very many."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+import shapely
+from plotly.colors import make_colorscale, sample_colorscale
+from plotly.subplots import make_subplots
+
+from r2d2core.base.arrays import Floats
+from r2d2core.base.errors import InputError
+from r2d2core.geo.frame import MapFrame, central_longitude, near
+from r2d2core.geo.outlines import CREDIT
+from r2d2core.geo.sites import Sites
+from r2d2core.present.plots.theme import DIVERGING, NEUTRAL, SEQUENTIAL, plain, styled, translucent
+
+MAX_DRAWN_SITES = 5000
+"""Over all the panels of a figure. Past this, SVG gets slow; WebGL is no way out, as a page gets few such charts."""
+_MOST_OUTLINED = 1500
+"""More dots than this are so small that a full outline would hide their colour."""
+_SHADES = 63
+_WIDE_PANEL_HEIGHT = 250
+_EDGE = translucent("#5b636d", 0.55)
+
+Hover = Mapping[str, np.ndarray]
+
+
+def site_means(sites: Sites, row_values: Floats) -> Floats:
+    """One value per site from one per row: the mean of the rows that share it."""
+    return np.bincount(sites.index, row_values, len(sites)) / np.bincount(sites.index, minlength=len(sites))
+
+
+def site_map(
+    sites: Sites,
+    values: Floats,
+    label: str,
+    *,
+    centre: float | None = None,
+    limits: tuple[float, float] | None = None,
+    hover: Hover | None = None,
+    tiles: bool = False,
+    window: Floats | None = None,
+    height: int = 520,
+) -> go.Figure:
+    """A map of `values`, one per site. It draws offline unless `tiles` asks for a street map behind it.
+
+    With a `centre` the colours diverge from it, equally far each way. `hover` adds named values, one per site.
+    A `window` (see `MapFrame.within`) leaves out the sites beyond it and keeps the colours of the whole map.
+    """
+    colours = _colour_axis(values, label, centre, limits)
+    frame, shown = MapFrame(sites).within(window)
+    details = {name: np.asarray(column)[shown] for name, column in {**(hover or {}), label: values}.items()}
+    values = details[label]
+    if tiles:
+        return styled(_tile_map(frame, values, details, height), height=height, coloraxis=colours)
+    figure = styled(make_subplots(), height=height, coloraxis=colours, margin={"t": 24, "pad": 0})
+    _draw_panels(figure, frame, [(values, details)], colours, height)
+    east, north = ("Longitude", "Latitude") if sites.geographic else map(plain, sites.names)
+    figure.update_xaxes(title_text=east, **_longitude_ticks(frame))
+    return figure.update_yaxes(title_text=north)
+
+
+def site_maps(
+    sites: Sites,
+    panels: Mapping[str, Floats],
+    label: str,
+    *,
+    centre: float | None = None,
+    limits: tuple[float, float] | None = None,
+    window: Floats | None = None,
+    columns: int = 3,
+    panel_height: int = 280,
+) -> go.Figure:
+    """Small maps on one colour scale: a title and one value per site for each. A wide area gets half the columns."""
+    frame, shown = MapFrame(sites).within(window)
+    columns = min(columns, len(panels))
+    if frame.is_wide and columns > 1:
+        columns, panel_height = math.ceil(columns / 2), _WIDE_PANEL_HEIGHT
+    rows = math.ceil(len(panels) / columns)
+    titles = [plain(title) for title in panels]
+    figure = make_subplots(rows, columns, subplot_titles=titles, horizontal_spacing=0.02, vertical_spacing=0.17 / rows)
+    colours = _colour_axis(np.concatenate(list(panels.values())), label, centre, limits)
+    styled(figure, height=rows * panel_height, coloraxis=colours, margin={"b": 24, "pad": 0}).update_annotations(
+        font_size=13
+    )
+    layers: list[tuple[Floats, Hover]] = [(values[shown], {label: values[shown]}) for values in panels.values()]
+    _draw_panels(figure, frame, layers, colours, panel_height)
+    bare = {"showticklabels": False, "showgrid": False}
+    return figure.update_xaxes(**bare).update_yaxes(**bare)
+
+
+def _colour_axis(values: Floats, label: str, centre: float | None, limits: tuple[float, float] | None) -> dict:
+    if limits is None and centre is not None:
+        reach = np.nanmax(np.abs(values - centre)) or 1.0
+        limits = (centre - reach, centre + reach)
+    low, high = limits or (np.nanmin(values), np.nanmax(values))
+    return {
+        "cmin": float(low),
+        "cmax": float(high if high > low else low + 1),
+        "colorscale": make_colorscale(list(SEQUENTIAL if centre is None else DIVERGING)),
+        "colorbar": {"title": {"text": plain(label), "side": "right"}, "thickness": 12, "outlinewidth": 0},
+    }
+
+
+def _draw_panels(
+    figure: go.Figure, frame: MapFrame, layers: list[tuple[Floats, Hover]], colours: dict, height: int
+) -> None:
+    count = len(frame.sites)
+    crowded = count * (len(layers) if frame.polygons is None else 1) > MAX_DRAWN_SITES
+    cells = frame.cells(_cells_across(count, height)) if crowded else None
+    land, shapes = _path(frame.land(), frame), []
+    for number, (values, details) in enumerate(layers, start=1):
+        suffix = str(number) if number > 1 else ""
+        x, y = f"x{suffix}", f"y{suffix}"
+        fills = [(land, translucent(NEUTRAL, 0.16), translucent(NEUTRAL, 0.6))] if land else []
+        if cells is not None:
+            grid = (len(cells.north), len(cells.east))
+            trace = go.Heatmap(x=cells.east, y=cells.north, z=cells.means(values).reshape(grid), coloraxis="coloraxis")
+            trace.update(customdata=cells.counts.reshape(grid), hoverongaps=False)
+            trace.update(hovertemplate="Mean of %{customdata} sites: %{z:.4~g}<extra></extra>")
+        else:
+            trace = go.Scatter(x=frame.positions[:, 0], y=frame.positions[:, 1], mode="markers")
+            trace.update(marker=_dots(values, count, height), **_hover(frame.sites, details))
+            trace.update(marker_line={"width": 0.6 if count <= _MOST_OUTLINED else 0.2, "color": _EDGE})
+            if frame.polygons is not None:
+                fills += _shaded_regions(frame, values, colours)
+                trace.update(marker_opacity=0)
+        figure.add_trace(trace.update(xaxis=x, yaxis=y, showlegend=False))
+        shapes += [_shape(*fill) | {"xref": x, "yref": y} for fill in fills]
+        border = {"showline": True, "mirror": True, "linecolor": translucent(NEUTRAL, 0.35), "showgrid": False}
+        axis = border | {"tickformat": "~f", "zeroline": False}
+        figure.layout[f"xaxis{suffix}"].update(range=frame.view[:, 0], **axis)
+        figure.layout[f"yaxis{suffix}"].update(range=frame.view[:, 1], scaleanchor=x, scaleratio=frame.aspect, **axis)
+    figure.update_layout(shapes=shapes, dragmode="pan", hoverdistance=20 if frame.polygons is None else 60)
+    _add_notes(figure, [_aggregation_note(count)] * crowded + [CREDIT] * bool(land))
+
+
+def _cells_across(count: int, height: int) -> int:
+    return int(np.clip(np.sqrt(count / 2), 25, height / 4))
+
+
+def _aggregation_note(count: int) -> str:
+    return f"{count:,} sites, shown as means over grid cells"
+
+
+def _add_notes(figure: go.Figure, notes: list[str]) -> None:
+    if notes:
+        corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "xanchor": "right", "yanchor": "bottom"}
+        figure.add_annotation(text=" · ".join(notes), showarrow=False, font={"size": 11, "color": NEUTRAL}, **corner)
+
+
+def _dots(values: Floats, count: int, height: int) -> dict[str, Any]:
+    return {"color": values, "coloraxis": "coloraxis", "size": float(np.clip(0.45 * height / np.sqrt(count), 4, 12))}
+
+
+def _hover(sites: Sites, details: Hover) -> dict[str, Any]:
+    def line(name: str, values: np.ndarray, digits: int) -> list[str]:
+        start = f"{plain(name)}: "
+        if values.dtype.kind == "f":
+            return [f"{start}{value:.{digits}g}" for value in values]
+        return [start + plain(value) for value in values]
+
+    lines = [line(name, np.asarray(values), 4) for name, values in details.items()]
+    lines += [line(name, values, 9) for name, values in zip(sites.names, sites.coordinates.T, strict=True)]
+    return {"hovertext": ["<br>".join(parts) for parts in zip(*lines, strict=True)], "hoverinfo": "text"}
+
+
+def _shaded_regions(frame: MapFrame, values: Floats, colours: dict) -> list[tuple[str, str, str]]:
+    """One path for each shade, since a shape for each region would slow the browser."""
+    fractions = np.clip((values - colours["cmin"]) / (colours["cmax"] - colours["cmin"]), 0, 1)
+    shades = np.round(fractions * (_SHADES - 1)) / (_SHADES - 1)
+    regions = shapely.simplify(frame.polygons, np.ptp(frame.view, axis=0).max() / 3000)
+    return [
+        (_path(regions[shades == shade], frame), sample_colorscale(colours["colorscale"], [shade])[0], _EDGE)
+        for shade in np.unique(shades[np.isfinite(shades)])
+    ]
+
+
+def _path(polygons: np.ndarray, frame: MapFrame) -> str:
+    decimals = max(0, 4 - math.floor(math.log10(np.ptp(frame.view, axis=0).max())))
+    rings = (shapely.get_coordinates(ring).tolist() for ring in shapely.get_rings(shapely.get_parts(polygons)))
+    return "".join("M" + "L".join(f"{x:.{decimals}f},{y:.{decimals}f}" for x, y in ring) + "Z" for ring in rings)
+
+
+def _shape(path: str, fill: str, edge: str) -> dict[str, Any]:
+    line = {"color": edge, "width": 0.6}
+    return {"type": "path", "path": path, "fillcolor": fill, "fillrule": "evenodd", "line": line, "layer": "below"}
+
+
+def _longitude_ticks(frame: MapFrame) -> dict[str, Any]:
+    """Past the date line the axis runs on to 190, which is labelled -170."""
+    if not frame.sites.geographic or np.abs(frame.positions[:, 0]).max() <= 180:
+        return {}
+    west, east = frame.view[:, 0]
+    step = next((step for step in (0.001, 0.01, 0.1, 0.5, 1, 2, 5, 10, 30) if (east - west) / step < 8), 60)
+    ticks = step * (round((west + east) / 2 / step) + np.arange(-30, 31))
+    return {"tickvals": ticks, "ticktext": [f"{tick:.7g}" for tick in near(ticks, 0)]}
+
+
+def _tile_map(frame: MapFrame, values: Floats, details: Hover, height: int) -> go.Figure:
+    if not frame.on_earth:
+        raise InputError("A tile background needs to know where the sites are. Give their coordinate system (crs).")
+    figure, count = go.Figure(), len(frame.sites)
+    points, hover = frame.positions, {}
+    if count > MAX_DRAWN_SITES:
+        cells = frame.cells(_cells_across(count, height))
+        used = cells.counts > 0
+        points, values = cells.centres[used], cells.means(values)[used]
+        hover = {"hovertemplate": "Cell mean: %{marker.color:.4~g}<extra></extra>"}
+        figure.update_layout(title={"text": _aggregation_note(count), "font": {"size": 12}})
+    longitude, latitude = frame.to_lonlat(points).T
+    longitude = near(longitude, central_longitude(longitude))
+    dots = go.Scattermap(lon=longitude, lat=latitude, marker=_dots(values, len(values), height), showlegend=False)
+    figure.add_trace(dots.update(hover or _hover(frame.sites, details)))
+    if frame.polygons is not None and count <= MAX_DRAWN_SITES:
+        regions = enumerate(shapely.transform(frame.polygons, frame.to_lonlat))
+        features = [{"type": "Feature", "id": number, "geometry": shape.__geo_interface__} for number, shape in regions]
+        areas = go.Choroplethmap(geojson={"type": "FeatureCollection", "features": features}, coloraxis="coloraxis")
+        figure = go.Figure(areas.update(locations=np.arange(count), z=values, **_hover(frame.sites, details)))
+    middle = {"lon": (longitude.min() + longitude.max()) / 2, "lat": (latitude.min() + latitude.max()) / 2}
+    span = max(np.ptp(longitude), np.ptp(latitude) / max(np.cos(np.radians(middle["lat"])), 0.1), 1e-4)
+    zoom = np.log2(360 / span * height / 512) - 0.4  # At zoom 0 the world is 512 pixels wide.
+    return figure.update_layout(map={"style": "carto-positron", "center": middle, "zoom": max(zoom, 0)})

@@ -1,0 +1,126 @@
+"""Maps of a prediction: a surface where its sites form a grid, and otherwise dots or regions."""
+
+import math
+
+import numpy as np
+import plotly.graph_objects as go
+
+from r2d2core.base.arrays import Floats
+from r2d2core.base.errors import InputError
+from r2d2core.geo.frame import Cells, MapFrame
+from r2d2core.geo.sites import take_sites
+from r2d2core.model.names import predictor_words
+from r2d2core.present.plots.layers import Layer
+from r2d2core.present.plots.maps import site_map
+from r2d2core.present.plots.theme import plain
+from r2d2core.results.prediction.result import Prediction
+
+ESTIMATE, UNCERTAINTY, EXCEEDANCE = "Estimate", "Uncertainty", "Chance of exceeding"
+_MOST_CELLS_ACROSS = 400
+_MOST_SAMPLED_DOTS = 1000
+
+
+def prediction_layers(prediction: Prediction) -> dict[str, Layer]:
+    """What can be mapped, by name. The first two are the `ESTIMATE` and its `UNCERTAINTY`."""
+    model, column = prediction.model, prediction.by_site
+    response, words = model.design.response, model.family.words
+    predictor = predictor_words(model.spec.family, response.label)
+    effect = f"Red is where {predictor} is above the rest of the model."
+    if "mean" not in prediction.quantities:
+        sign = "Near 1 a place is clearly above what the rest of the model predicts, and near 0 clearly below."
+        layers = {
+            ESTIMATE: Layer("Median spatial effect (θ)", column("theta_median"), effect, centre=0),
+            UNCERTAINTY: Layer("Sd of θ", column("theta_sd"), "The posterior sd grows away from the sampled sites."),
+            "Chance above zero": Layer("P(θ > 0)", column("theta_p_positive"), sign, 0.5, (0, 1)),
+        }
+        if "ratio_median" in prediction.quantities:
+            name = (words.ratio or f"factor on {response.name}").capitalize()
+            layers[name] = Layer(name, column("ratio_median"), "The spatial effect as a multiplier, exp(θ).")
+        return layers | _interval(prediction, "theta", "θ", centred=True)
+
+    if model.family.counts:
+        prefix, subject = words.mean, f"{words.mean} of {response.name}"
+        spread = Layer(f"Sd of the {words.mean}", column(f"{prefix}_sd"), f"The posterior sd of the {subject}.")
+        meaning, exceeds = f"The posterior median of the {subject}.", f"the {words.mean}"
+    else:
+        prefix, subject = "original", response.name
+        spread = Layer(f"Sd of {response.label}", column("sd"), "The sd of a new observation, noise included.")
+        meaning, exceeds = "The median of a new observation, in the units of your data.", "a new observation"
+    layers = {ESTIMATE: Layer(f"Median {subject}", column(f"{prefix}_median"), meaning), UNCERTAINTY: spread}
+    if prediction.threshold is not None:
+        level = f"{prediction.threshold:g}"
+        label = f"P({words.mean if model.family.counts else subject} > {level})"
+        layers[EXCEEDANCE] = Layer(
+            label, column("p_exceed"), f"The chance that {exceeds} is above {level}.", 0.5, (0, 1)
+        )
+    layers |= _interval(prediction, prefix, subject)
+    if model.family.counts:
+        size = model.spec.exposure or model.spec.trials
+        expected = "The mean of a new count" + (f", at each row's {size}." if size else ".")
+        layers["Expected count"] = Layer(f"Expected {response.name}", column("mean"), expected)
+    else:
+        if response.transform != "none":
+            layers["Estimate, as modelled"] = Layer(
+                f"Mean {response.label}", column("mean"), "Before the transform is undone."
+            )
+        layers["Uncertainty of the signal"] = Layer(
+            "Sd of the signal", column("signal_sd"), "The sd without the noise."
+        )
+    if "theta_mean" in prediction.quantities:
+        layers["Spatial effect"] = Layer("Mean spatial effect (θ)", column("theta_mean"), effect, centre=0)
+    return layers
+
+
+def _interval(prediction: Prediction, prefix: str, subject: str, centred: bool = False) -> dict[str, Layer]:
+    low, high = (prediction.by_site(f"{prefix}_{end}") for end in ("q2.5", "q97.5"))
+    reach = float(max(-low.min(), high.max()))
+    centre, limits = (0, (-reach, reach)) if centred else (None, (float(low.min()), float(high.max())))
+    meaning = "One end of the 95% interval. Both ends share a colour scale."
+    return {
+        "Lower end (2.5%)": Layer(f"{subject}, 2.5%", low, meaning, centre, limits),
+        "Upper end (97.5%)": Layer(f"{subject}, 97.5%", high, meaning, centre, limits),
+    }
+
+
+def coarse_grid(cells: Cells, values: Floats) -> tuple[Floats, Floats, Floats, int]:
+    """Centres east and north, values (north, east), and how many cells were merged along each side to fit a screen."""
+    merged = math.ceil(max(len(cells.east), len(cells.north)) / _MOST_CELLS_ACROSS)
+    east, north = (
+        axis[0] + (axis[1] - axis[0]) * (merged * np.arange(max(math.ceil(len(axis) / merged), 2)) + (merged - 1) / 2)
+        for axis in (cells.east, cells.north)
+    )
+    row, column = np.divmod(cells.of_site, len(cells.east))
+    coarse = Cells(east, north, row // merged * len(east) + column // merged)
+    return east, north, coarse.means(values).reshape(len(north), len(east)), merged
+
+
+def sampled_positions(prediction: Prediction) -> Floats:
+    """The fitted sites to mark on a surface: none if they are so many that they would hide it."""
+    fitted = prediction.model.design.sites
+    if prediction.sites is None or len(fitted) > _MOST_SAMPLED_DOTS:
+        return np.zeros((0, 2))
+    positions, (low, high) = MapFrame(fitted).positions, MapFrame(prediction.sites).view
+    return positions[((low <= positions) & (positions <= high)).all(axis=1)]
+
+
+def prediction_map(prediction: Prediction, layer: Layer, height: int = 460) -> go.Figure:
+    sites, cells = prediction.sites, prediction.cells
+    if sites is None:
+        raise InputError(str(prediction.obstacle("gpkg")))
+    if cells is None:
+        rows = prediction.table["row"].to_numpy()[prediction.predicted][np.unique(sites.index, return_index=True)[1]]
+        return layer.figure(sites, hover={"Row": rows}, height=height)
+    # The outermost sites and values give the axes, the land and the colours of the whole.
+    measures = np.column_stack([MapFrame(sites).positions, layer.values])
+    outermost = np.unique([measures.argmin(axis=0), measures.argmax(axis=0)])
+    colours = {"centre": layer.centre, "limits": layer.limits, "height": height}
+    figure = site_map(take_sites(sites, outermost), layer.values[outermost], layer.label, **colours)  # type: ignore[arg-type]
+    east, north, values, merged = coarse_grid(cells, layer.values)
+    label = plain(layer.label) + f", mean of {merged} by {merged} cells" * (merged > 1)
+    surface = go.Heatmap(x=east, y=north, z=values.astype(np.float32), coloraxis="coloraxis", hoverongaps=False)
+    surface.update(hovertemplate=label + ": %{z:.4~g}<br>%{x:.7~g}, %{y:.7~g}<extra></extra>")
+    x, y = sampled_positions(prediction).T
+    marker = {"size": 3, "color": "#ffffff", "line": {"width": 0.6, "color": "#22262b"}}
+    sampled = go.Scatter(x=x, y=y, mode="markers", marker=marker, name="Sampled sites", hoverinfo="skip")
+    figure.data = ()
+    return figure.add_traces([surface, sampled.update(showlegend=True)])

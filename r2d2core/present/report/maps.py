@@ -1,0 +1,88 @@
+"""The app's maps, drawn for print."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter
+
+from r2d2core.base.arrays import Floats
+from r2d2core.geo.frame import Cells, MapFrame, near
+from r2d2core.geo.outlines import CREDIT
+from r2d2core.geo.sites import Sites
+from r2d2core.present.plots.layers import Layer
+from r2d2core.present.plots.surfaces import coarse_grid
+from r2d2core.present.plots.theme import DIVERGING, NEUTRAL, SEQUENTIAL
+from r2d2core.present.report.drawing import WIDTH, label, panels
+
+_MOST_VECTOR_SHAPES = 1500
+
+
+def draw_maps(
+    sites: Sites, layers: Sequence[Layer], cells: Cells | None = None, sampled: Floats | None = None
+) -> Figure:
+    """A panel for each layer: a surface if the sites lie on `cells`, and otherwise regions or dots."""
+    frame = MapFrame(sites)
+    width, height = np.ptp(frame.view, axis=0) * [1, frame.aspect]
+    columns = 1 if frame.is_wide else 3 if len(layers) == 3 and height > width else 2
+    across = (WIDTH / columns if len(layers) > 1 else 0.72 * WIDTH) - 1.4
+    figure, all_axes = panels(len(layers), columns, float(np.clip(across * height / width, 1.4, 3.8)) + 0.7, maps=True)
+    land = frame.land()
+    for axes, layer in zip(all_axes, layers, strict=True):
+        _add_polygons(axes, land, facecolor="#eef0f2", edgecolor="#b9bfc7")
+        drawn = _draw_values(axes, frame, layer, cells)
+        if sampled is not None:
+            axes.scatter(sampled[:, 0], sampled[:, 1], s=4, color="white", edgecolors="#22262b", linewidths=0.4)
+        axes.set(xlim=frame.view[:, 0], ylim=frame.view[:, 1], aspect=frame.aspect, title=label(layer.label))
+        axes.spines[:].set_visible(True)
+        axes.locator_params(axis="x", nbins=6 - columns)
+        axes.locator_params(axis="y", nbins=5)
+        axes.tick_params(labelsize=7, color=NEUTRAL)
+        if sites.geographic:
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{near(np.asarray(value), 0):.7g}°"))
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.7g}°"))
+        if len(land):
+            axes.text(0.99, 0.01, CREDIT, transform=axes.transAxes, ha="right", va="bottom", size=6, color=NEUTRAL)
+        bar = figure.colorbar(drawn, ax=axes, aspect=25, pad=0.02)
+        bar.ax.tick_params(labelsize=8)
+        bar.ax.spines[:].set_visible(False)
+    return figure
+
+
+def _draw_values(axes: Axes, frame: MapFrame, layer: Layer, cells: Cells | None) -> Any:
+    values, centre = layer.values, layer.centre
+    if centre is None:
+        limits = layer.limits or (np.nanmin(values), np.nanmax(values))
+    else:
+        reach = np.nanmax(np.abs(values - centre)) or 1.0
+        limits = layer.limits or (centre - reach, centre + reach)
+    palette = LinearSegmentedColormap.from_list("", SEQUENTIAL if centre is None else DIVERGING)
+    colours: dict[str, Any] = {"cmap": palette, "norm": Normalize(*limits)}
+    if cells is not None:
+        return axes.pcolormesh(*coarse_grid(cells, values)[:3], **colours, rasterized=True)
+    many = len(values) > _MOST_VECTOR_SHAPES
+    if frame.polygons is not None:
+        regions = shapely.simplify(frame.polygons, np.ptp(frame.view, axis=0).max() / 2000)
+        return _add_polygons(axes, regions, array=values, edgecolor="none" if many else "#5b636d", **colours)
+    size = float(np.clip(4000 / len(values), 1, 26))
+    colours |= {"edgecolors": "#5b636d", "linewidths": 0 if many else 0.3}
+    return axes.scatter(frame.positions[:, 0], frame.positions[:, 1], size, values, rasterized=many, **colours)
+
+
+def _add_polygons(axes: Axes, shapes: np.ndarray, **style: Any) -> PathCollection:
+    """Rings are turned the standard way round, which is how Matplotlib knows a hole."""
+    paths = []
+    for shape in shapely.orient_polygons(shapes):
+        rings = [
+            Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(shapely.get_parts(shape))
+        ]
+        paths.append(Path.make_compound_path(*rings))
+    collection = PathCollection(paths, linewidth=0.3, rasterized=len(paths) > _MOST_VECTOR_SHAPES, **style)
+    axes.add_collection(collection, autolim=False)
+    return collection

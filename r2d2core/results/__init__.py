@@ -1,0 +1,1 @@
+"""Numbers from a posterior: summaries, prediction, checks and comparison."""

@@ -1,0 +1,38 @@
+"""Folds made of compact blocks of sites. They depend on the sites alone, so that models can be compared on them."""
+
+import numpy as np
+
+from r2d2core.base.arrays import Floats, Ints
+from r2d2core.base.errors import InputError
+from r2d2core.geo.sites import Sites
+from r2d2core.results.checks.settings import CheckSettings
+
+
+def assign_folds(sites: Sites, settings: CheckSettings) -> Ints:
+    """The fold of each site, from 1. Sites without coordinates are dealt out at random."""
+    folds, rng = settings.folds, np.random.default_rng(0)
+    if folds > len(sites):
+        raise InputError(f"{len(sites)} sites cannot fill {folds} folds. Ask for fewer folds.")
+    count = block_count(sites, settings)
+    blocks = _split(sites.plane, np.arange(len(sites)), count)
+    # Blocks that follow each other are neighbours, so every run of them is dealt to different folds.
+    dealt = np.concatenate([rng.permutation(folds) for _ in range(0, count, folds)])
+    fold_of_site = np.empty(len(sites), np.int64)
+    for block, fold in zip(blocks, dealt, strict=False):
+        fold_of_site[block] = 1 + fold
+    return fold_of_site
+
+
+def block_count(sites: Sites, settings: CheckSettings) -> int:
+    return min(settings.block_count, len(sites)) if sites.located else len(sites)
+
+
+def _split(plane: Floats, members: Ints, count: int) -> list[Ints]:
+    """Cut across the longer side, again and again, into blocks with equally many sites."""
+    if count == 1:
+        return [members]
+    points = plane[members]
+    axis = np.ptp(points, axis=0).argmax()
+    ordered = members[np.lexsort((points[:, 1 - axis], points[:, axis]))]
+    cut = len(members) * (count // 2) // count
+    return _split(plane, ordered[:cut], count // 2) + _split(plane, ordered[cut:], count - count // 2)

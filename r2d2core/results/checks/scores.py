@@ -1,0 +1,97 @@
+"""Scores of predictions at rows that were held out: row by row, in total, and between models."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from r2d2core.base.arrays import Floats
+from r2d2core.base.errors import InputError
+from r2d2core.base.text import quote
+from r2d2core.model.components import Model
+from r2d2core.results.prediction.mixtures import Normals, observations, summarise
+
+SCORE_WORDS = {
+    "elpd": "Log predictive density (elpd)",
+    "rmse": "Typical error (RMSE)",
+    "crps": "Probabilistic error (CRPS)",
+    "coverage": "Inside their 95% interval",
+}
+_ROWS_AT_ONCE = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """`pointwise` has a row for each row used, on the modelled scale. `notes` say how it was made."""
+
+    pointwise: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The `value` and standard error (`se`) of each score."""
+        totals = {name: (value, _standard_error(parts)) for name, (value, parts) in self.totals().items()}
+        return pd.DataFrame.from_dict(totals, orient="index", columns=["value", "se"])
+
+    def totals(self) -> dict[str, tuple[float, Floats]]:
+        """Each score, and what each row adds to it: for the RMSE, to first order."""
+        table, count = self.pointwise, len(self.pointwise)
+        elpd, crps, covered = (table[name].to_numpy(float) for name in ("elpd", "crps", "covered"))
+        squares = np.square(table["observed"] - table["mean"]).to_numpy()
+        rmse = float(np.sqrt(squares.mean()))
+        return {
+            "elpd": (elpd.sum(), elpd),
+            "rmse": (rmse, squares / (2 * count * (rmse or 1.0))),
+            "crps": (crps.mean(), crps / count),
+            "coverage": (covered.mean(), covered / count),
+        }
+
+
+def score_rows(model: Model, positions: np.ndarray, scattered: Normals) -> pd.DataFrame:
+    """Score the design's rows at these positions, given their linear predictor with its noise or overdispersion."""
+    design, parts = model.design, []
+    for start in range(0, len(positions), _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        rows, weights = positions[some], None if scattered.weights is None else scattered.weights[:, some]
+        normals = Normals(scattered.means[:, some], scattered.variances[:, some], weights)
+        new, y = observations(model.family, normals, model.size[rows]), design.response.to_modelled(design.y[rows])
+        found = summarise(new)
+        del found["median"]
+        elpd = special.logsumexp(new.log_densities(y), axis=0, b=1 / len(normals.means) if weights is None else weights)
+        scores = {"elpd": elpd, "crps": new.crps(y), "covered": (found["q2.5"] <= y) & (y <= found["q97.5"])}
+        parts.append(pd.DataFrame({"row": design.rows[rows], "observed": y} | found | scores, index=rows))
+    return pd.concat(parts)
+
+
+def compare_scores(scores: Mapping[str, Scores]) -> pd.DataFrame:
+    """Each model's scores, and their differences from those of the model with the highest elpd, which comes first.
+
+    The standard error of a difference is that of the row-by-row differences, and is far smaller than either score's.
+    """
+    ranked = sorted(scores, key=lambda name: -scores[name].pointwise["elpd"].sum())
+    lines = []
+    for name in ranked:
+        _require_comparable(scores, ranked[0], name)
+        best = scores[ranked[0]].totals()
+        for score, (value, parts) in scores[name].totals().items():
+            difference = (value - best[score][0], _standard_error(parts - best[score][1]))
+            lines.append((name, score, value, _standard_error(parts), *difference))
+    return pd.DataFrame(lines, columns=["run", "score", "value", "se", "difference", "difference_se"])
+
+
+def _require_comparable(scores: Mapping[str, Scores], first: str, second: str) -> None:
+    one, other, both = scores[first].pointwise, scores[second].pointwise, f"{quote(first)} and {quote(second)}"
+    if not np.array_equal(one["row"], other["row"]):
+        raise InputError(f"{both} used different rows, so their scores cannot be compared. Fit both to the same rows.")
+    if not np.allclose(one["observed"], other["observed"], rtol=1e-9, atol=1e-9 * one["observed"].std()):
+        raise InputError(f"{both} differ in their response or its transform. Only scores of the same one compare.")
+    if not np.array_equal(one.get("fold", ()), other.get("fold", ())):
+        raise InputError(f"{both} were cross-validated on different folds. Check both with the same folds and blocks.")
+
+
+def _standard_error(parts: Floats) -> float:
+    """Of a sum of independent parts."""
+    return float(np.sqrt(len(parts) * parts.var(ddof=1)))

@@ -1,0 +1,41 @@
+"""A whole fit, from a spec and a design to a `Posterior`."""
+
+import time
+
+import numpy as np
+
+from r2d2core.base.executor import available_cores, open_executor, using_threads
+from r2d2core.base.progress import Progress
+from r2d2core.base.settings import FitSettings
+from r2d2core.model.design import Design
+from r2d2core.model.kernel_prior import KernelPrior
+from r2d2core.model.spec import ModelSpec
+from r2d2core.results.posterior import Posterior
+from r2d2core.sampling.driver import COST_OF_STARTING_WORKERS, Chains, Reporter, checked_model
+from r2d2core.sampling.samplers import prepare_sampler
+from r2d2core.sampling.trace import FitInfo, Trace
+from r2d2core.solvers.moments import require_variation
+from r2d2core.solvers.solver import build_solver
+
+
+def run_fit(spec: ModelSpec, design: Design, settings: FitSettings, progress: Reporter | None = None) -> Posterior:
+    """Sample the posterior. An exception raised by `progress` ends the fit and its workers."""
+    started, report = time.perf_counter(), progress or (lambda _: None)
+    report(Progress("Preparing"))
+    model = checked_model(spec, design, settings)
+    shared_rng, *chain_rngs = np.random.default_rng(settings.seed).spawn(1 + settings.chains)
+    with using_threads(available_cores(settings)):
+        solver = build_solver(model, settings)
+        require_variation(solver.at(KernelPrior(model).median).moments())
+        sampler = prepare_sampler(model, solver, settings, shared_rng, lambda: report(Progress("Tuning")))
+
+    run = Chains(model, settings, sampler, chain_rngs, report)
+    width = 1 if settings.cores is None and run.cost < COST_OF_STARTING_WORKERS else settings.chains
+    with open_executor(settings, sampler, width) as executor:
+        while True:
+            run.advance(executor)
+            seconds = time.perf_counter() - started
+            info = FitInfo(settings.sampler, solver.name, seconds, run.tally.rates, (*solver.notes, *sampler.notes))
+            posterior = Posterior(model, settings, Trace.of(run.chains), info)
+            if settings.draws is not None or not run.plan_more(posterior.convergence):
+                return posterior

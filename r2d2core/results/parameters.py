@@ -1,0 +1,37 @@
+"""Raw draws as named parameters in the user's units."""
+
+import numpy as np
+from scipy import special
+
+from r2d2core.base.arrays import Floats
+from r2d2core.model.components import Model
+from r2d2core.model.families import LARGEST_LOG_RATE
+from r2d2core.sampling.trace import Trace
+
+
+def named_draws(model: Model, trace: Trace) -> dict[str, Floats]:
+    """(chains, draws) for each reported parameter, in the order of the summary table."""
+    design, response = model.design, model.design.response
+    log_w = np.logaddexp.reduce(trace.log_variances, axis=-1)
+    kernels = [field.kernel.report(trace.psi[..., field.parameters], design.sites.scale) for field in model.fields]
+
+    named = {"r2": special.expit(trace.logit_r2), "w": np.exp(log_w), **(kernels[0] if kernels else {})}
+    if not model.family.counts:
+        named["sigma2"] = np.exp(trace.log_sigma2) * response.scale**2
+    if model.fields:
+        named["sigma2_theta"] = np.exp(trace.log_variances[..., len(model.low_rank)])
+    for index, name in enumerate(model.names):
+        named[f"phi[{name}]"] = np.exp(trace.log_variances[..., index] - log_w)
+    for field, kernel in zip(model.fields[1:], kernels[1:], strict=True):
+        named |= {f"{name}[{field.name}]": values for name, values in kernel.items()}
+
+    standardised = trace.coefficients[..., 1 : 1 + len(design.columns)]
+    slopes = standardised * response.scale / np.array([column.scale for column in design.columns])
+    centres = np.array([column.centre for column in design.columns])
+    named["intercept"] = response.to_modelled(trace.coefficients[..., 0]) - slopes @ centres
+    effects = {"beta": slopes, "beta_std": standardised}
+    if model.family.counts:
+        effects[model.family.words.ratio.replace(" ", "_")] = np.exp(np.minimum(slopes, LARGEST_LOG_RATE))
+    for label, values in effects.items():
+        named |= {f"{label}[{column.name}]": values[..., index] for index, column in enumerate(design.columns)}
+    return named

@@ -1,0 +1,58 @@
+"""The columns of a prediction, in the terms of the model's family."""
+
+import numpy as np
+
+from r2d2core.base.arrays import Floats
+from r2d2core.base.errors import InputError
+from r2d2core.model.components import Model
+from r2d2core.model.design import TRANSFORMS
+from r2d2core.results.prediction.draws import Effects
+from r2d2core.results.prediction.mixtures import observations, summarise
+from r2d2core.results.quantiles import LEVELS
+
+
+def modelled_threshold(model: Model, threshold: float) -> float:
+    """A threshold in the user's units, on the scale of the linear predictor."""
+    response, family = model.design.response, model.family
+    with np.errstate(all="ignore"):
+        value = float(family.link(TRANSFORMS[response.transform](np.asarray(threshold))))
+    if not np.isfinite(value):
+        what = f"a {family.words.mean}" if family.counts else f"'{response.name}' under its transform"
+        bounds = "between 0 and 1" if model.spec.family == "binomial" else "above 0"
+        raise InputError(f"The threshold {threshold:g} is not a possible value of {what}. Give one {bounds}.")
+    return value
+
+
+def response_columns(model: Model, effects: Effects, size: Floats, threshold: float | None) -> dict[str, Floats]:
+    """A new observation, the signal, both in the user's units, any chance of exceeding, and the spatial effect."""
+    family, to_original = model.family, model.design.response.to_original
+    new, signal = summarise(observations(family, effects.scattered, size)), summarise(effects.signal)
+    columns = new | _named("signal", signal)
+    if family.counts:
+        mean, variance = effects.signal.moments_of(family)
+        rate = {"mean": mean, "sd": np.sqrt(variance)} | {name: family.mean(signal[name]) for name in LEVELS}
+        columns |= _named(family.words.mean, rate)
+        exceeding = {"p_exceed": effects.signal}
+    else:
+        columns |= _named("original", {name: to_original(new[name]) for name in LEVELS})
+        columns |= _named("signal_original", {name: to_original(signal[name]) for name in LEVELS})
+        exceeding = {"p_exceed": effects.scattered, "signal_p_exceed": effects.signal}
+    if threshold is not None:
+        columns |= {name: normals.above(threshold) for name, normals in exceeding.items()}
+    if effects.theta is not None:
+        columns |= {"theta_mean": effects.theta.mean, "theta_sd": effects.theta.sd}
+    return columns
+
+
+def theta_columns(model: Model, effects: Effects) -> dict[str, Floats]:
+    """The spatial effect; on a log or log odds scale, also the factor by which it multiplies."""
+    assert effects.theta is not None
+    theta = summarise(effects.theta)
+    columns = _named("theta", theta | {"p_positive": effects.theta.above(0)})
+    if model.family.counts or model.design.response.transform == "log":
+        columns |= _named("ratio", {name: np.exp(theta[name]) for name in LEVELS})
+    return columns
+
+
+def _named(prefix: str, columns: dict[str, Floats]) -> dict[str, Floats]:
+    return {f"{prefix}_{name}": values for name, values in columns.items()}

@@ -1,0 +1,119 @@
+"""Whole posterior draws, and what each says about new rows."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from r2d2core.base.arrays import Floats, Ints
+from r2d2core.geo.sites import Sites, take_sites
+from r2d2core.model.components import Model
+from r2d2core.model.spec import ModelSpec
+from r2d2core.results.posterior import Posterior
+from r2d2core.results.prediction.mixtures import Normals
+from r2d2core.solvers.solver import Solver
+
+_CHUNK_ROWS = 2000
+_CHUNK_VALUES = 10_000_000
+
+
+def has_fixed_sites(spec: ModelSpec) -> bool:
+    """Whether the kernel is defined only among the places that it was fitted to."""
+    return spec.kernel in ("leroux", "matrix")
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows to predict, encoded as in `NewRows`."""
+
+    x: Floats
+    group_codes: Ints
+    sites: Sites
+    size: Floats
+    fitted_site: Ints
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def take(self, rows: np.ndarray | slice) -> "Rows":
+        sites = take_sites(self.sites, self.sites.index[rows])
+        return Rows(self.x[rows], self.group_codes[rows], sites, self.size[rows], self.fitted_site[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """On the modelled scale. `scattered` is the signal plus the noise, or plus a fresh effect of overdispersion."""
+
+    theta: Normals | None
+    signal: Normals
+    scattered: Normals
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Draws whose fields were kept, on the working scale. `variances` are sigma2 * v, for each component."""
+
+    model: Model
+    sigma2: Floats
+    variances: Floats
+    psi: Floats
+    coefficients: Floats
+    fields: np.ndarray
+
+    @classmethod
+    def of(cls, posterior: Posterior, most: int) -> Self:
+        """At most this many, evenly spaced."""
+        trace = posterior.trace
+        chosen = np.linspace(0, len(trace.kept) - 1, min(most, len(trace.kept))).round().astype(int)
+        at = tuple(trace.kept[chosen].T)
+        sigma2 = np.exp(trace.log_sigma2[at])
+        variances = sigma2[:, None] * np.exp(trace.log_variances[at])
+        return cls(posterior.model, sigma2, variances, trace.psi[at], trace.coefficients[at], trace.fields[chosen])
+
+    def __len__(self) -> int:
+        return len(self.sigma2)
+
+    @property
+    def scatter(self) -> Floats:
+        """The variance of what each row has for itself: noise, or overdispersion, or nothing."""
+        if not self.model.family.counts:
+            return self.sigma2
+        own = self.model.row_component
+        return np.zeros(len(self)) if own is None else self.variances[:, own]
+
+    def chunks(self, rows: int, solver: Solver) -> list[slice]:
+        """Runs of rows that are short enough for `at`."""
+        across = len(self.model.design.sites) if solver.name == "dense" else 0
+        length = min(_CHUNK_ROWS, _CHUNK_VALUES // max(across, 5 * len(self) * max(len(self.model.fields), 2)))
+        return [slice(start, min(start + length, rows)) for start in range(0, rows, length)]
+
+    def at(self, rows: Rows, solver: Solver) -> Effects:
+        """Given a draw, each new row is normal: the fields are kriged, and an unseen group has its prior."""
+        model, response = self.model, self.model.design.response
+        width = 1 + rows.x.shape[1]
+        means = self.coefficients[:, :1] + self.coefficients[:, 1:width] @ rows.x.T
+        variances = np.zeros_like(means)
+        groups = [(number, part) for number, part in enumerate(model.low_rank) if part.role == "group"]
+        for (number, part), codes in zip(groups, rows.group_codes.T, strict=True):
+            means += self.coefficients[:, part.columns[codes]] * (codes >= 0)
+            variances += self.variances[:, [number]] * (codes < 0)
+
+        theta = None
+        field_means, fractions = self._fields(rows, solver)
+        for number, field in enumerate(model.fields):
+            mean, multiplier = field_means[:, number], field.multiplier(rows.x)
+            variance = fractions[:, number] * self.variances[:, [len(model.low_rank) + number]]
+            means += multiplier * mean
+            variances += multiplier**2 * variance
+            if field.slope_of is None:
+                theta = Normals(response.scale * mean, response.scale**2 * variance)
+        signal = Normals(response.to_modelled(means), response.scale**2 * variances)
+        scatter = response.scale**2 * self.scatter[:, None]
+        return Effects(theta, signal, replace(signal, variances=signal.variances + scatter))
+
+    def _fields(self, rows: Rows, solver: Solver) -> tuple[Floats, Floats]:
+        if has_fixed_sites(self.model.spec):
+            values = self.fields[:, :, rows.fitted_site].astype(float)
+            return values, np.zeros_like(values)
+        means, fractions = solver.conditional(self.psi, self.fields, rows.sites)
+        return means[:, :, rows.sites.index], fractions[:, :, rows.sites.index]

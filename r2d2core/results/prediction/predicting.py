@@ -1,0 +1,194 @@
+"""A whole prediction: choose the places, encode them, and summarise the posterior there in chunks."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from r2d2core.base.arrays import Floats
+from r2d2core.base.errors import InputError
+from r2d2core.base.progress import Progress
+from r2d2core.base.text import counted, name_rows, quote
+from r2d2core.geo.sites import Sites
+from r2d2core.model.components import Model
+from r2d2core.model.data.coordinates import guess_coordinates
+from r2d2core.model.data.new_rows import NewRows, encode_rows
+from r2d2core.results.posterior import Posterior
+from r2d2core.results.prediction.columns import modelled_threshold, response_columns, theta_columns
+from r2d2core.results.prediction.draws import Draws, Rows, has_fixed_sites
+from r2d2core.results.prediction.grid import grid_table
+from r2d2core.results.prediction.result import Prediction, format_obstacle
+from r2d2core.results.prediction.settings import PredictSettings
+from r2d2core.solvers.solver import build_solver
+from r2d2core.tables.join import guess_key, join_regions
+from r2d2core.tables.table import Table
+
+_REMOTE = "beyond the spatial range of every sampled site"
+_NOT_FITTED = "it is not one of the fitted places, which are all that this kernel covers"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A request that has passed every check. `threshold` is on the scale of the linear predictor."""
+
+    settings: PredictSettings
+    table: Table
+    new: NewRows
+    theta_only: bool
+    threshold: float | None
+    step: tuple[float, float] | None
+    notes: tuple[str, ...]
+
+    def require_format(self, file_format: str) -> None:
+        """Refuse, before the work is done, a format that the prediction could not be saved in."""
+        if reason := format_obstacle(file_format, self.new.sites, self.step):
+            raise InputError(reason)
+
+
+def plan_prediction(
+    model: Model, fitted: Table, settings: PredictSettings, table: Table | None = None, boundary: Table | None = None
+) -> Plan:
+    """Quick, and raises every `InputError` that the request can cause.
+
+    With no `table` the places are a grid, or the rows of `fitted` if the kernel covers no others.
+    """
+    spec, design, step, notes = model.spec, model.design, None, []
+    crs, theta_only = spec.replace(crs=settings.crs).crs, settings.theta_only
+    if boundary is not None and (table is not None or has_fixed_sites(spec)):
+        cause = "This kernel covers only the fitted places" if table is None else "A table gives its own sites"
+        raise InputError(f"{cause}, so there is no grid to clip. Leave the boundary out.")
+    by_row = has_fixed_sites(spec) and not design.sites.located
+    if by_row and table is not None:
+        raise InputError(
+            "A correlation matrix without coordinates says nothing about other rows. Leave the table out to predict "
+            "the fitted ones."
+        )
+    if table is None and has_fixed_sites(spec):
+        table, crs = fitted, "auto"
+        notes.append("This kernel covers only the places that it was fitted to, so those are predicted.")
+    elif table is None:
+        (table, step), crs = grid_table(design.sites, boundary, settings.replace(crs=crs)), "auto"
+        notes += table.notes
+        if design.columns or spec.block:
+            theta_only = True
+            notes.append("The covariates are not known on a grid, so this is the spatial effect alone.")
+        elif size := spec.exposure or spec.trials:
+            notes.append(f"A grid has no {quote(size)}, so its counts are for 1.")
+    elif spec.kernel == "leroux" and table.geometry is None and guess_coordinates(table) is None:
+        table = _with_regions(table, fitted)
+        notes.append(table.notes[-1])
+    else:
+        notes.append(f"The sites are those of {quote(table.name)}.")
+
+    if theta_only and not model.fields:
+        raise InputError("This model has no spatial effect to map. Give a table of new rows with their covariates.")
+    if theta_only and settings.threshold is not None:
+        raise InputError(
+            "A threshold applies to the response, which cannot be predicted without the covariates. "
+            "Give a table of new sites that has them, or leave the threshold out."
+        )
+    threshold = None if settings.threshold is None else modelled_threshold(model, settings.threshold)
+    unsized = spec.replace(exposure=None, trials=None) if theta_only or step else spec
+    new = encode_rows(table, unsized, design, covariates=not theta_only, crs=crs)
+    if by_row:
+        new = replace(new, fitted_site=pd.Index(design.rows).get_indexer(new.rows[new.usable]))
+    return Plan(settings, table, _among_fitted(model, new), theta_only, threshold, step, tuple(notes))
+
+
+def run_prediction(posterior: Posterior, plan: Plan, progress: Callable[[Progress], None] | None = None) -> Prediction:
+    """Memory does not grow with the number of rows, but for the table itself."""
+    model, new, report = posterior.model, plan.new, progress or (lambda _: None)
+    report(Progress("Preparing"))
+    draws, solver = Draws.of(posterior, plan.settings.draws), build_solver(model, posterior.settings)
+    size = np.ones(len(new.x)) if new.size is None else new.size
+    rows = Rows(new.x, new.group_codes, new.sites, size, new.fitted_site)
+    covered = (new.fitted_site >= 0) | (not has_fixed_sites(model.spec))
+    reasons = new.reasons.copy()
+    reasons[np.flatnonzero(new.usable)[~covered]] = _NOT_FITTED
+    rows, places = rows.take(covered), np.flatnonzero(reasons == "")
+
+    columns: dict[str, Floats] = {}
+    started = time.perf_counter()
+    for chunk in draws.chunks(len(rows), solver) or [slice(0, 0)]:
+        left = (time.perf_counter() - started) * (len(rows) / chunk.start - 1) if chunk.start else None
+        report(Progress("Predicting", chunk.start, len(rows), left))
+        some = rows.take(chunk)
+        effects = draws.at(some, solver)
+        found = (
+            theta_columns(model, effects)
+            if plan.theta_only
+            else response_columns(model, effects, some.size, plan.threshold)
+        )
+        columns = columns or {name: np.full(len(reasons), np.nan) for name in found}
+        for name, values in found.items():
+            columns[name][places[chunk]] = values
+
+    warnings = list(new.notes)
+    if not covered.all():
+        missed = new.rows[new.usable][~covered]
+        warnings.append(
+            f"{counted(len(missed), 'row')} cannot be predicted: {name_rows(missed)}. For each, {_NOT_FITTED}."
+        )
+    if not posterior.convergence.converged:
+        warnings.append("The fit has not converged, so this prediction is provisional.")
+    polygons = None
+    if rows.sites.polygons is not None:
+        polygons = np.full(len(reasons), None, dtype=object)
+        polygons[places] = rows.sites.polygons[rows.sites.index]
+    flags, remote = np.where(reasons == "", new.flags, ""), places[_beyond_reach(posterior, rows.sites)]
+    flags[remote] = [f"{flag}; {_REMOTE}".removeprefix("; ") for flag in flags[remote]]
+    flagged = [f"Flagged as {_REMOTE}: {counted(len(remote), 'row')}."][: len(remote)]
+    table = _table(plan, columns | {"flags": flags, "reason": reasons})
+    notes = (*plan.notes, *flagged, *solver.notes[:1])
+    return Prediction(
+        model, table, tuple(columns), plan.settings.threshold, notes, tuple(warnings), polygons, plan.step
+    )
+
+
+def _with_regions(table: Table, fitted: Table) -> Table:
+    """A table of names or codes, given the fitted polygons and none of the fitted values."""
+    regions = fitted.take(~pd.Series(shapely.to_wkb(fitted.geometry)).duplicated().to_numpy())
+    if (keys := guess_key(table, regions)) is None:
+        raise InputError(
+            f"No column of {quote(table.name)} names the fitted regions. Add their names or codes, or use polygons."
+        )
+    joined = join_regions(table, replace(regions, frame=regions.frame[[keys[1]]], warnings=()), *keys)
+    return replace(joined, warnings=table.warnings)
+
+
+def _among_fitted(model: Model, new: NewRows) -> NewRows:
+    """Under the Leroux kernel, a site inside a fitted region has that region's effect."""
+    regions, unknown = model.design.sites.polygons, np.flatnonzero(new.fitted_site < 0)
+    if model.spec.kernel != "leroux" or regions is None or not len(unknown):
+        return new
+    points = shapely.points(new.sites.coordinates[new.sites.index[unknown]])
+    found, region = shapely.STRtree(regions).query(points, predicate="intersects")
+    fitted_site = new.fitted_site.copy()
+    fitted_site[unknown[found]] = region
+    notes = [f"{counted(len(set(found)), 'row')} took the spatial effect of the region that each lies in."]
+    return replace(new, fitted_site=fitted_site, notes=(*new.notes, *notes[: len(found)]))
+
+
+def _beyond_reach(posterior: Posterior, sites: Sites) -> np.ndarray:
+    """For each row, whether its correlation with every fitted site has faded, so that its spatial effect is a guess."""
+    if "practical_range" not in posterior.draws:
+        return np.zeros(len(sites.index), bool)
+    nearest = KDTree(posterior.design.sites.points).query(sites.points)[0]
+    return (sites.scale * nearest > np.median(posterior.draws["practical_range"]))[sites.index]
+
+
+def _table(plan: Plan, results: dict[str, np.ndarray]) -> pd.DataFrame:
+    def own(name: str) -> str:
+        while name == "row" or name in results:
+            name += " (column)"
+        return name
+
+    leading: dict[str, np.ndarray] = {"row": plan.new.rows}
+    if plan.new.sites.located:
+        leading |= dict(zip(map(own, plan.new.sites.names), plan.new.coordinates.T, strict=True))
+    carried = {own(name): values for name, values in plan.table.frame.items() if own(name) not in leading}
+    return pd.DataFrame(leading | results | carried)

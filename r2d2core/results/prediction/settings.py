@@ -1,0 +1,26 @@
+"""`PredictSettings`: what is asked of a prediction."""
+
+from pydantic import Field
+
+from r2d2core.base.options import Options
+
+MAX_GRID_CELLS = 1_000_000
+
+
+class PredictSettings(Options):
+    """The same for the Predict page, `r2d2 predict` and `Fit.predict`."""
+
+    threshold: float | None = Field(
+        default=None,
+        description="Also give the chance of exceeding this: in the response's own units, or a rate or prevalence.",
+    )
+    theta_only: bool = Field(default=False, description="Predict the spatial effect alone, which needs no covariates.")
+    crs: str = Field(
+        default="auto",
+        description="What the new coordinates are, if not those of the fit: lonlat or EPSG:N. Geodata needs none.",
+    )
+    cells: int = Field(default=5000, ge=4, le=MAX_GRID_CELLS, description="Grid: about this many cells.")
+    cell_size: float | None = Field(
+        default=None, gt=0, description="Grid: a cell's side in your units (km for lon/lat). Replaces cells."
+    )
+    draws: int = Field(default=500, ge=50, le=2000, description="Use at most this many posterior draws.")

@@ -1,0 +1,74 @@
+"""The posterior of the effects that belong to places and to groups."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from r2d2core.base.arrays import Floats
+from r2d2core.model.components import Model
+from r2d2core.results.quantiles import INTERVAL, describe, quantiles
+from r2d2core.sampling.trace import Trace
+
+_SITES_AT_ONCE = 4096
+
+
+def site_table(model: Model, trace: Trace) -> pd.DataFrame:
+    """A row for each row used, on the modelled scale. A slope is the whole slope there, per unit of its covariate."""
+    design, sites = model.design, model.design.sites
+    theta = {name: np.zeros(len(sites)) for name in ("median", "sd", "q2.5", "q97.5", "p_positive")}
+    slopes: dict[str, Floats] = {}
+    for index, field in enumerate(model.fields):
+        if field.slope_of is None:
+            streamed = {"sd": trace.field_sd[index] * design.response.scale, "p_positive": trace.field_positive[index]}
+            theta |= _by_site(trace.fields[:, index], 0.0, design.response.scale) | streamed
+        else:
+            column, average = design.columns[field.slope_of], trace.at_kept(trace.coefficients)[:, [1 + field.slope_of]]
+            summaries = _by_site(trace.fields[:, index], average, design.response.scale / column.scale)
+            slopes |= {f"slope_{name}[{column.name}]": summaries[name][sites.index] for name in theta}
+
+    observed = design.response.to_modelled(design.y / model.size)
+    fitted = design.response.to_modelled(trace.fitted)
+    results = {f"theta_{name}": values[sites.index] for name, values in theta.items()}
+    results |= {"observed": observed, "fitted": fitted, "residual": observed - fitted} | slopes
+    if model.family.counts:
+        overall, ends = model.overall_rate, []
+        for means in _row_means(model, trace):
+            ends.append([*quantiles(means, INTERVAL).values(), (means > overall).mean(axis=0)])
+        results |= zip(("fitted_q2.5", "fitted_q97.5", "p_above_overall"), np.hstack(ends), strict=True)
+    own = {design.site_names.name: design.site_names.labels} if design.site_names else {}
+    own |= zip(sites.names, sites.coordinates[sites.index].T, strict=True)
+    own = {f"{name} (column)" if name == "row" or name in results else name: values for name, values in own.items()}
+    return pd.DataFrame({"row": design.rows} | own | results)
+
+
+def exceedance(model: Model, trace: Trace, threshold: float) -> Floats:
+    """For each row, the probability that its rate or prevalence is above `threshold`."""
+    return np.concatenate([(means > threshold).mean(axis=0) for means in _row_means(model, trace)])
+
+
+def _row_means(model: Model, trace: Trace) -> Iterator[Floats]:
+    """(kept draws, some rows) rates or prevalences, a block of rows at a time."""
+    coefficients = trace.at_kept(trace.coefficients)
+    for start in range(0, len(model.design), _SITES_AT_ONCE):
+        yield model.family.mean(model.signal(coefficients, trace.fields, slice(start, start + _SITES_AT_ONCE)))
+
+
+def _by_site(fields: np.ndarray, shift: Floats | float, scale: float) -> dict[str, Floats]:
+    starts = range(0, fields.shape[1], _SITES_AT_ONCE)
+    parts = [describe((fields[:, start : start + _SITES_AT_ONCE].astype(float) + shift) * scale) for start in starts]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0] if name != "mean"}
+
+
+def group_table(model: Model, trace: Trace) -> pd.DataFrame:
+    """A row for each level of each grouping factor, on the modelled scale."""
+    design = model.design
+    levels = [
+        (group.name, level, count)
+        for group in design.groups
+        for level, count in zip(group.levels, np.bincount(group.codes, minlength=len(group.levels)), strict=True)
+    ]
+    effects = (
+        np.concatenate(trace.coefficients[..., 1 + len(design.columns) : model.shared_width]) * design.response.scale
+    )
+    return pd.DataFrame(levels, columns=["group", "level", "n"]).assign(**describe(effects))

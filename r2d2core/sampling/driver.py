@@ -1,0 +1,138 @@
+"""Running the chains of a fit in stretches until they have converged.
+
+The length of each stretch follows from the model and the settings, never from the clock or the cores, so the
+draws depend on the seed alone.
+"""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from r2d2core.base import limits
+from r2d2core.base.errors import InputError
+from r2d2core.base.executor import Executor, check_scheduler
+from r2d2core.base.progress import Progress
+from r2d2core.base.settings import FitSettings
+from r2d2core.model.components import Model, build_model
+from r2d2core.model.design import Design
+from r2d2core.model.spec import ModelSpec
+from r2d2core.priors.build import build_prior
+from r2d2core.sampling.chains import Bookmark, Sampler, Tally, Task, run_stretch
+from r2d2core.sampling.diagnostics import Convergence
+from r2d2core.sampling.samplers import check_sampler
+from r2d2core.sampling.trace import Stretch
+from r2d2core.solvers.solver import choose_solver
+
+Reporter = Callable[[Progress], None]
+
+MAX_KEPT_DRAWS = 2000
+MAX_KEPT_VALUES = 60_000_000
+"""The fields are kept for at most this many draws, and this many numbers."""
+
+_STEP_OVERHEAD = 1.5e7
+_STRETCH_COST = 1.2e10
+COST_OF_STARTING_WORKERS = 5e10
+"""All three in the units of `Solver.cost`."""
+_TRACE_POINTS = 200
+
+
+def check_fit(spec: ModelSpec, design: Design, settings: FitSettings) -> None:
+    """Raise the `InputError` that the fit would raise, before it is queued."""
+    choose_solver(checked_model(spec, design, settings), settings)
+
+
+def checked_model(spec: ModelSpec, design: Design, settings: FitSettings) -> Model:
+    model = build_model(spec, design)
+    build_prior(model)
+    check_sampler(model, settings)
+    check_scheduler(settings)
+    if (settings.draws or 0) > _affordable_draws(model, settings):
+        raise InputError(
+            f"{settings.chains} chains of {settings.draws:,} draws are too many to store for this model. "
+            f"Ask for at most {_affordable_draws(model, settings):,} draws per chain, or for fewer chains."
+        )
+    return model
+
+
+def _affordable_draws(model: Model, settings: FitSettings) -> int:
+    per_draw = model.loadings.shape[1] + len(model.names) + len(model.kinds) + 4
+    return limits.MAX_STORED_VALUES // (settings.chains * per_draw)
+
+
+class Chains:
+    """The chains of one fit, and how far they are to go."""
+
+    def __init__(
+        self, model: Model, settings: FitSettings, sampler: Sampler, rngs: list[np.random.Generator], report: Reporter
+    ) -> None:
+        self.model, self.settings, self.report = model, settings, report
+        self.bookmarks, self.chains = [Bookmark(rng) for rng in rngs], [Stretch() for _ in rngs]
+        self.tally = Tally()
+        self.convergence: Convergence | None = None
+        self.warmup = sampler.warmup if settings.warmup is None else settings.warmup
+        self.cap = min(settings.max_draws, _affordable_draws(model, settings))
+        self.planned = settings.draws or min(max(math.ceil(1.3 * settings.target_ess / len(rngs)), 50), self.cap)
+        self.warmed = self.drawn = 0
+        self.step_cost = sampler.cost + _STEP_OVERHEAD
+        self.stretch_steps = max(int(_STRETCH_COST / self.step_cost), 20)
+        self.started = time.perf_counter()
+
+    @property
+    def cost(self) -> float:
+        return self.step_cost * self._steps(self.warmup, self.planned)
+
+    def advance(self, executor: Executor) -> None:
+        """Finish the warm-up, and draw what is planned."""
+        thin = self.settings.thin
+        while self.warmed < self.warmup:
+            count = min(self.stretch_steps, self.warmup - self.warmed)
+            tasks = [Task(bookmark, count, warming_up=True) for bookmark in self.bookmarks]
+            self.bookmarks = [bookmark for bookmark, _, _ in executor.map(run_stretch, tasks)]
+            self.warmed += count
+            self._report("Warming up")
+        while self.drawn < self.planned:
+            count, stride = min(max(self.stretch_steps // thin, 1), self.planned - self.drawn), self._stride()
+            tasks = [Task(bookmark, count, thin=thin, first=self.drawn, stride=stride) for bookmark in self.bookmarks]
+            for index, (bookmark, stretch, tally) in enumerate(executor.map(run_stretch, tasks)):
+                self.bookmarks[index] = bookmark
+                self.chains[index].extend(stretch, stride)
+                self.tally.add(tally)
+            self.drawn += count
+            self._report("Sampling")
+
+    def plan_more(self, convergence: Convergence) -> bool:
+        """Plan as many draws as convergence seems to need. False if it needs none, or the cap allows none."""
+        self.convergence = convergence
+        if convergence.converged or self.drawn >= self.cap:
+            return False
+        growth = np.clip(1.08 * self.settings.target_ess / convergence.min_ess, 1.2, 3)
+        self.planned = min(math.ceil(growth * self.drawn), self.cap)
+        return True
+
+    def _stride(self) -> int:
+        """A power of two, so that the draws to keep are always among those kept so far."""
+        values = max(len(self.model.fields) * len(self.model.design.sites), 1)
+        per_chain = max(min(MAX_KEPT_DRAWS, MAX_KEPT_VALUES // values) // len(self.chains), 2)
+        return 2 ** max(math.ceil(math.log2(self.planned / per_chain)), 0)
+
+    def _steps(self, warmup: int, draws: int) -> int:
+        return len(self.chains) * (warmup + self.settings.thin * draws)
+
+    def _report(self, stage: str) -> None:
+        done, total = self._steps(self.warmed, self.drawn), self._steps(self.warmup, self.planned)
+        left = (time.perf_counter() - self.started) * (total - done) / done
+        ess, r_hat = (self.convergence.min_ess, self.convergence.max_r_hat) if self.convergence else (None, None)
+        self.report(Progress(stage, done, total, left, ess, r_hat, self._traces() if self.drawn else {}))
+
+    def _traces(self) -> dict[str, list[list[float]]]:
+        every = math.ceil(self.drawn / _TRACE_POINTS)
+
+        def thinned(name: str) -> np.ndarray:
+            return np.array([chain.values[name][::every] for chain in self.chains])
+
+        traces = {"r2": np.exp(-np.logaddexp(0, -thinned("logit_r2"))), "w": np.exp(thinned("log_variances")).sum(-1)}
+        if self.model.kinds[:1] == ("range",):
+            traces["rho"] = self.model.design.sites.scale * np.exp(thinned("psi")[..., 0])
+        return {name: values.tolist() for name, values in traces.items()}

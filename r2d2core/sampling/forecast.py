@@ -1,0 +1,100 @@
+"""How long a fit is likely to take on this machine, and how much memory, said before it starts."""
+
+import time
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import psutil
+from scipy.linalg import lapack
+
+from r2d2core.base.executor import available_cores, using_threads
+from r2d2core.base.settings import FitSettings
+from r2d2core.model.components import Model, build_model
+from r2d2core.model.design import Design
+from r2d2core.model.spec import ModelSpec
+from r2d2core.sampling.driver import MAX_KEPT_DRAWS, MAX_KEPT_VALUES
+from r2d2core.solvers import dense
+from r2d2core.solvers.solver import choose_solver
+from r2d2core.solvers.vecchia import plan
+
+LONG_SECONDS = 30.0
+LARGE_MEMORY = 2e9
+
+_TUNING_STEPS = 80
+_STEPS_PER_EFFECTIVE_DRAW = 1.5
+_STEP_OVERHEAD = 3e7
+_START_SECONDS = 2.0
+_PROCESS_BYTES = 2e8
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`memory` is the peak over all processes, and `free_memory` what the machine has, both in bytes."""
+
+    solver: str
+    seconds: float
+    memory: float
+    free_memory: float
+
+    @property
+    def is_long(self) -> bool:
+        """Whether a user would want to be told."""
+        return self.seconds > LONG_SECONDS or self.memory > min(LARGE_MEMORY, self.free_memory)
+
+    @property
+    def sentence(self) -> str:
+        method = " with the nearest-neighbour (Vecchia) approximation" if self.solver == "vecchia" else ""
+        text = (
+            f"This fit should take roughly {_duration(self.seconds)} and {self.memory / 1e9:.1f} GB of memory{method}."
+        )
+        if self.memory > self.free_memory:
+            text += f" Only {self.free_memory / 1e9:.1f} GB is free: close other programs, or use fewer cores."
+        return text
+
+
+def forecast_fit(spec: ModelSpec, design: Design, settings: FitSettings) -> Forecast:
+    """A guide, from the size of the work and a few milliseconds of timing. Slow mixing or a busy machine add to it."""
+    model = build_model(spec, design)
+    solver = choose_solver(model, settings)
+    cost, working = _step(model, solver, settings)
+    draws = settings.chains * settings.draws if settings.draws else _STEPS_PER_EFFECTIVE_DRAW * settings.target_ess
+    steps = settings.thin * draws + settings.chains * (20 if settings.warmup is None else settings.warmup)
+    workers = min(available_cores(settings), settings.chains)
+    seconds = _START_SECONDS + (_TUNING_STEPS + steps / workers) * (cost + _STEP_OVERHEAD) / _operations_per_second()
+
+    processes = 1 if workers == 1 else 1 + workers
+    features = 8 * len(design) * model.loadings.shape[1]
+    kept = 4 * min(min(draws, MAX_KEPT_DRAWS) * len(model.fields) * len(design.sites), MAX_KEPT_VALUES)
+    memory = processes * (_PROCESS_BYTES + working + 6 * features) + 3 * kept
+    return Forecast(solver, seconds, memory, psutil.virtual_memory().available)
+
+
+def _step(model: Model, solver: str, settings: FitSettings) -> tuple[float, float]:
+    """The operations of one step, and the bytes that a process holds for it."""
+    rows, width = len(model.design), model.loadings.shape[1]
+    if solver == "vecchia":
+        return plan.step_cost(model, settings.neighbours), plan.working_bytes(model, settings.neighbours)
+    if model.fields:
+        return dense.step_cost(model), 8 * rows**2 * (2 + 6 * len(model.fields))
+    return rows * (2000 + 50 * width) + width**3, 0
+
+
+@cache
+def _operations_per_second() -> float:
+    """Of one core on Cholesky factorisations, in processor time so that a pause does not spoil it."""
+    size, count = 500, 0
+    matrix = np.asfortranarray(np.eye(size) + 1)
+    with using_threads(1):
+        lapack.dpotrf(matrix, lower=1, clean=0)
+        started = time.thread_time()
+        while (seconds := time.thread_time() - started) < 0.03:
+            lapack.dpotrf(matrix, lower=1, clean=0)
+            count += 1
+    return count * size**3 / 3 / seconds
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(5 * round(seconds / 5), 5)} seconds"
+    return f"{round(seconds / 60)} minutes" if seconds < 5400 else f"{seconds / 3600:.1f} hours"

@@ -1,0 +1,73 @@
+"""A mixture of multivariate Student t distributions, fitted to weighted points, to propose from."""
+
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from r2d2core.base.arrays import Floats
+
+_FREEDOM, _WIDE_FREEDOM = 8.0, 3.0
+_WIDE_SHARE, _WIDE_SCALE = 0.1, 1.4
+_MAX_PARTS = 6
+
+
+class Mixture:
+    """Parts that follow the shape of a distribution, and one wide part with heavy tails around them all."""
+
+    def __init__(self, shares: Floats, means: Floats, covariances: Floats) -> None:
+        self.mean = shares @ means
+        self.covariance = np.tensordot(shares, covariances, 1) + (means - self.mean).T * shares @ (means - self.mean)
+        self.root = np.linalg.cholesky(self.covariance)
+        self._shares = np.append(shares * (1 - _WIDE_SHARE), _WIDE_SHARE)
+        self._means = np.vstack([means, self.mean])
+        self._roots = np.concatenate([np.linalg.cholesky(covariances), [_WIDE_SCALE * self.root]])
+        self._freedom = np.append(np.full(len(shares), _FREEDOM), _WIDE_FREEDOM)
+        self._whiteners = np.swapaxes(np.linalg.inv(self._roots), 1, 2)
+        size = len(self.mean)
+        self._constants = (
+            np.log(self._shares)
+            + special.gammaln((self._freedom + size) / 2)
+            - special.gammaln(self._freedom / 2)
+            - size / 2 * np.log(np.pi * self._freedom)
+            + np.linalg.slogdet(self._whiteners)[1]
+        )
+
+    @classmethod
+    def around(cls, mean: Floats, covariance: Floats) -> Self:
+        return cls(np.ones(1), mean[None], covariance[None])
+
+    @classmethod
+    def fit(cls, points: Floats, weights: Floats, rng: np.random.Generator) -> Self:
+        """By expectation-maximisation, with as many parts as the effective number of points can support."""
+        size, weights = points.shape[1], weights / weights.sum()
+        effective, centred = 1 / (weights @ weights), points - weights @ points
+        overall = centred.T * weights @ centred
+        overall += np.diag(1e-9 * overall.diagonal() + 1e-14)
+        count = int(np.clip(effective / (20 * size), 1, _MAX_PARTS))
+        means = points[rng.choice(len(points), count, replace=False, p=weights)]
+        covariances, shares = np.tile(overall, (count, 1, 1)), np.full(count, 1 / count)
+        for _ in range(15 if count > 1 else 1):
+            whiteners = np.swapaxes(np.linalg.inv(np.linalg.cholesky(covariances)), 1, 2)
+            squares = np.square((points - means[:, None]) @ whiteners).sum(-1)
+            scores = (np.log(shares) + np.linalg.slogdet(whiteners)[1])[:, None] - squares / 2
+            belonging = special.softmax(scores, axis=0) * weights + 1e-300
+            shares = belonging.sum(axis=1)
+            means = belonging @ points / shares[:, None]
+            gaps = points - means[:, None]
+            scatter = np.swapaxes(gaps * belonging[..., None], 1, 2) @ gaps
+            # A few imaginary points with the overall spread keep a part from collapsing.
+            imaginary = 2 / effective
+            covariances = (scatter + imaginary * overall) / (shares + imaginary)[:, None, None]
+        return cls(shares / shares.sum(), means, covariances)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        parts = np.searchsorted(np.cumsum(self._shares[:-1]), rng.random(count))
+        freedom = self._freedom[parts]
+        steps = rng.standard_normal((count, len(self.mean))) * np.sqrt(freedom / rng.chisquare(freedom))[:, None]
+        return self._means[parts] + (self._roots[parts] @ steps[..., None])[..., 0]
+
+    def log_density(self, points: Floats) -> Floats:
+        squares = np.square((points - self._means[:, None]) @ self._whiteners).sum(-1).T
+        terms = self._constants - (self._freedom + len(self.mean)) / 2 * np.log1p(squares / self._freedom)
+        return np.logaddexp.reduce(terms, axis=1)

@@ -1,0 +1,1 @@
+"""All work that grows with the number of sites, behind `Solver`."""

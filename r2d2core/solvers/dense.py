@@ -1,0 +1,221 @@
+"""The exact solver: whole correlation matrices and their Cholesky factors.
+
+A symmetric matrix is held *packed*, as LAPACK's lower triangle column by column, which halves the work on its
+entries. It is unpacked only to be factorised.
+"""
+
+import math
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from r2d2core.base.arrays import Floats, Ints
+from r2d2core.geo.sites import Sites
+from r2d2core.model.components import Model
+from r2d2core.model.kernels import DistanceKernel, Kernel, Pairs
+from r2d2core.model.tabulated import quickest
+from r2d2core.solvers.decay import Decay
+from r2d2core.solvers.kriging import JITTER, conditional_fields
+from r2d2core.solvers.moments import Moments, low_rank_moments
+
+_MAX_STORED = 30_000_000
+"""Numbers that may be spent on packed low-rank kernels to make the moments quicker."""
+_LARGE_BLOCK = 4_000_000
+
+
+def step_cost(model: Model) -> float:
+    """The floating-point operations of one step of a chain."""
+    rows = len(model.design)
+    return rows**2 * ((1 + len(model.fields)) * (rows / 3 + 100) + model.loadings.shape[1])
+
+
+class DenseSolver:
+    name = "dense"
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        rows, self.site_count = len(model.design), len(model.design.sites)
+        self.index = model.design.sites.index
+        self.one_row_per_site = np.array_equal(self.index, np.arange(self.site_count))
+        self.diagonal = _diagonal(rows)
+        self.cost = step_cost(model)
+        self.low_rank = low_rank_moments(model)
+
+    def at(self, psi: Floats) -> "DenseCorrelations":
+        if self._decay is not None:
+            return DenseCorrelations(self, [self._decay(rate) for rate in np.exp(-psi)])
+        kernels = [
+            quickest(field.kernel).correlation(psi[field.parameters], self._pairs) for field in self.model.fields
+        ]
+        return DenseCorrelations(self, kernels)
+
+    def conditional(self, psi: Floats, fields: Floats, new: Sites) -> tuple[Floats, Floats]:
+        return conditional_fields(self.model, partial(_DenseKriging, self._pairs), psi, fields, new)
+
+    def over_rows(self, by_site: Floats, field: int) -> Floats:
+        """K_f from the field's correlations between sites."""
+        kernel = by_site if self.one_row_per_site else by_site.take(self._site_pairs)
+        return kernel if self.model.fields[field].slope_of is None else kernel * self._multipliers[field]
+
+    def low_rank_products(self, kernel: Floats) -> Floats:
+        """<kernel, K_k> for each doubly centred low-rank K_k."""
+        if self._low_rank_kernels is not None:
+            return self._low_rank_kernels @ kernel
+        centred = self._centred[:, 1:]
+        applied = blas.dsymm(1.0, _unpack(kernel), centred, lower=1)
+        return self.model.loadings[:, 1:] @ np.einsum("ij,ij->j", applied, centred)
+
+    @cached_property
+    def _pairs(self) -> Pairs:
+        # Freeing one large block teaches glibc to keep freed matrices for reuse, which saves a tenth of each step.
+        np.empty(_LARGE_BLOCK)
+        return Pairs(self.model.design.sites, self.model.design.sites, *np.triu_indices(self.site_count))
+
+    @cached_property
+    def _decay(self) -> Decay | None:
+        plain = all(field.kernel == DistanceKernel("exponential") for field in self.model.fields)
+        return Decay(self._pairs.distance) if plain and len(self._pairs.i) in Decay.WORTHWHILE else None
+
+    @cached_property
+    def _site_pairs(self) -> Ints:
+        """Where each pair of rows is found among the pairs of sites."""
+        first, second = (self.index[rows] for rows in np.triu_indices(len(self.index)))
+        return _diagonal(self.site_count)[np.minimum(first, second)] + np.abs(first - second)
+
+    @cached_property
+    def _multipliers(self) -> Floats:
+        first, second = np.triu_indices(len(self.index))
+        return self.model.multipliers[:, first] * self.model.multipliers[:, second]
+
+    @cached_property
+    def _centred(self) -> Floats:
+        return np.asfortranarray(self.model.features - self.model.features.mean(axis=0))
+
+    @cached_property
+    def _low_rank_kernels(self) -> Floats | None:
+        """With the entries off the diagonal doubled. One pass over each is worth it if it replaces a few columns."""
+        (count, width), rows = self.model.loadings.shape, len(self.index)
+        if 2 * count > width or count * rows**2 / 2 > _MAX_STORED:
+            return None
+        kernels = np.empty((count, rows * (rows + 1) // 2))
+        for kernel, loading in zip(kernels, self.model.loadings, strict=True):
+            kernel[:] = 2 * lapack.dtrttp((self._centred * loading) @ self._centred.T, uplo="L")[0]
+        kernels[:, self.diagonal] /= 2
+        return kernels
+
+
+class _DenseKriging:
+    """Each new site given all the fitted ones."""
+
+    def __init__(self, fitted: Pairs, new: Sites) -> None:
+        self._fitted, self._across = fitted, Pairs.table(fitted.left, new)
+
+    def __call__(self, kernel: Kernel, psi: Floats, values: Floats) -> tuple[Floats, Floats]:
+        across, among = kernel.correlation(psi, self._across), kernel.correlation(psi, self._fitted)
+        lower = _cholesky(among, JITTER)
+        whitened = blas.dtrsm(1.0, lower, across.T, side=1, lower=1, trans_a=1, overwrite_b=1)
+        mean = blas.dtrsm(1.0, lower, values.T, lower=1).T @ whitened.T
+        return mean, 1 - np.einsum("ij,ij->i", whitened, whitened)
+
+
+class DenseCorrelations:
+    def __init__(self, solver: DenseSolver, by_site: list[Floats]) -> None:
+        self.solver, self.by_site = solver, by_site
+        self.by_row = [solver.over_rows(kernel, field) for field, kernel in enumerate(by_site)]
+
+    def moments(self) -> Moments:
+        rows = len(self.solver.index)
+        sums = np.array([_times(kernel, np.ones(rows)) for kernel in self.by_row])
+        diagonals = np.array([kernel[self.solver.diagonal] for kernel in self.by_row])
+        means = sums.sum(axis=1) / rows
+        traces = diagonals.sum(axis=1) - means
+        raw = 2 * np.array([[left @ right for right in self.by_row] for left in self.by_row]) - diagonals @ diagonals.T
+        among = raw - 2 / rows * sums @ sums.T + np.outer(means, means)
+        across = np.array([self.solver.low_rank_products(kernel) for kernel in self.by_row])
+        products = np.maximum(np.hstack([across, among]), 0) / (rows - 1) ** 2
+        return self.solver.low_rank.with_fields(np.maximum(traces, 0) / (rows - 1), products)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        draws = rng.standard_normal((count, len(self.by_site), self.solver.site_count))
+        for field, (root, order) in enumerate(self._roots):
+            draws[:, field, order] = (
+                blas.dtrmv(root, draws[0, field], lower=1) if count == 1 else draws[:, field] @ root.T
+            )
+        return draws
+
+    def factor(self, variances: Floats) -> "DenseFactor":
+        return DenseFactor(self, variances)
+
+    @cached_property
+    def _roots(self) -> list[tuple[Floats, Ints | slice]]:
+        return [_square_root(kernel) for kernel in self.by_site]
+
+
+def _diagonal(size: int) -> Ints:
+    """Where the diagonal lies in a packed matrix."""
+    columns = np.arange(size)
+    return columns * size - columns * (columns - 1) // 2
+
+
+def _unpack(packed: Floats) -> Floats:
+    """The lower triangle, with zeros above it."""
+    return lapack.dtpttr(math.isqrt(2 * len(packed)), packed, uplo="L")[0]
+
+
+def _times(packed: Floats, vector: np.ndarray) -> Floats:
+    return blas.dspmv(len(vector), 1.0, packed, vector, lower=1)
+
+
+def _cholesky(packed: Floats, ridge: float) -> Floats:
+    """The lower factor of the matrix with `ridge` added to its diagonal."""
+    matrix = _unpack(packed)
+    matrix.flat[:: len(matrix) + 1] += ridge
+    lower, failed = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
+    if failed:
+        raise np.linalg.LinAlgError("The covariance matrix is singular to rounding.")
+    return lower
+
+
+def _square_root(kernel: Floats) -> tuple[Floats, Ints | slice]:
+    """L and an order with kernel[order][:, order] = L L'.
+
+    A smooth kernel on close sites is singular to rounding. Pivoting then stops at its numerical rank, so no
+    jitter has to be added to the model.
+    """
+    root, failed = lapack.dpotrf(_unpack(kernel), lower=1, clean=0, overwrite_a=1)
+    if not failed:
+        return root, slice(None)
+    root, pivots, rank, _ = lapack.dpstrf(_unpack(kernel), lower=1, overwrite_a=1)
+    root[:, rank:] = 0
+    return root, pivots.astype(np.int64) - 1
+
+
+class DenseFactor:
+    def __init__(self, correlations: DenseCorrelations, variances: Floats) -> None:
+        self._correlations, self._variances = correlations, variances
+        matrix = variances[0] * correlations.by_row[0]
+        for variance, kernel in zip(variances[1:], correlations.by_row[1:], strict=True):
+            matrix += variance * kernel
+        self._lower = _cholesky(matrix, 1.0)
+        self.log_determinant = 2 * float(np.log(self._lower.diagonal()).sum())
+
+    def gram(self, basis: Floats) -> Floats:
+        whitened = blas.dtrsm(1.0, self._lower, basis.T, side=1, lower=1, trans_a=1)
+        return whitened @ whitened.T
+
+    def solve(self, vectors: Floats) -> Floats:
+        if vectors.ndim == 1:
+            return blas.dtrsv(self._lower, blas.dtrsv(self._lower, vectors, lower=1), lower=1, trans=1)
+        return lapack.dpotrs(self._lower, vectors, lower=1)[0]
+
+    def smooth(self, residual: Floats) -> Floats:
+        solver, solved = self._correlations.solver, self.solve(residual)
+        parts = zip(self._variances, self._correlations.by_site, solver.model.multipliers, strict=True)
+        return np.array(
+            [v * _times(kernel, np.bincount(solver.index, x * solved, solver.site_count)) for v, kernel, x in parts]
+        )
+
+    def precision_diagonal(self) -> Floats:
+        return lapack.dpotri(self._lower, lower=1)[0].diagonal().copy()

@@ -1,0 +1,130 @@
+"""Parquet: other people's files, and the one that keeps a `Table` exactly as it is."""
+
+import json
+import os
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from r2d2core.base.errors import InputError
+from r2d2core.base.remarks import Ambiguity, Remarks
+from r2d2core.geo.crs import name_crs
+from r2d2core.geo.sites import WGS84
+from r2d2core.tables import sizes
+from r2d2core.tables.frames import table_from_frame, with_geometry
+from r2d2core.tables.read_options import ReadOptions
+from r2d2core.tables.reading import read_table
+from r2d2core.tables.table import Table
+
+_KEY = b"r2d2"
+_VERSION = 1
+# A column name never starts with a space, so these two cannot collide with one.
+_ROW, _GEOMETRY = " row", " geometry"
+
+
+def save_table(table: Table, path: str | os.PathLike[str]) -> None:
+    """Write one Parquet file, from which `load_table` and `read_table` give the same table back."""
+    columns = {name: pa.array(column, from_pandas=True) for name, column in table.frame.items()}
+    columns[_ROW] = pa.array(table.rows)
+    if table.geometry is not None:
+        import shapely
+
+        columns[_GEOMETRY] = pa.array(shapely.to_wkb(table.geometry), pa.binary())
+    about = {
+        "version": _VERSION,
+        **{key: getattr(table, key) for key in ("name", "crs", "sheets", "notes", "warnings")},
+        "options": table.options.model_dump(),
+        "ambiguities": [asdict(doubt) for doubt in table.ambiguities],
+        "levels": {
+            name: list(column.cat.categories) for name, column in table.frame.items() if column.dtype == "category"
+        },
+    }
+    with open(path, "wb") as file:  # noqa: PTH123
+        pq.write_table(pa.table(columns, metadata={_KEY: json.dumps(about)}), file)
+
+
+def load_table(path: str | os.PathLike[str]) -> Table:
+    """Read what `save_table` wrote."""
+    return read_table(path)
+
+
+def read_parquet(data: bytes, options: ReadOptions, remarks: Remarks) -> Table:
+    try:
+        columns = _read_within_limits(data)
+        metadata = columns.schema.metadata or {}
+        if _KEY in metadata and _ROW in columns.column_names:
+            return _restore(columns, json.loads(metadata[_KEY]), options, remarks)
+        remarks.notes.append("A Parquet file.")
+        geo = json.loads(metadata.get(b"geo", "{}"))
+        shapes = geo.get("columns", {})
+        frame = columns.drop_columns(list(shapes)).to_pandas(ignore_metadata=True)
+        table = table_from_frame(frame.drop(columns="__index_level_0__", errors="ignore"), options, remarks)
+        if not shapes:
+            return table
+        crs = name_crs(shapes[geo["primary_column"]].get("crs", WGS84))
+        return with_geometry(table, _shapes(columns[geo["primary_column"]]), crs, remarks)
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, AttributeError):
+        raise InputError("The Parquet file is damaged or cut short. Write it again, or use CSV.") from None
+
+
+def _read_within_limits(data: bytes) -> pa.Table:
+    """Text is read as dictionaries first: one long value repeated in every row takes no room in the file."""
+    file = pq.ParquetFile(pa.BufferReader(data))
+    about, schema = file.metadata, file.schema_arrow
+    sizes.check_shape(about.num_rows, about.num_columns)
+    chunks = [about.row_group(i).column(j) for i in range(about.num_row_groups) for j in range(about.num_columns)]
+    sizes.check_shape(cells=sum(chunk.num_values for chunk in chunks))
+    sizes.check_unpacked(sum(chunk.total_uncompressed_size for chunk in chunks))
+    leaves = [file.schema.column(j) for j in range(about.num_columns)]
+    sizes.check_unpacked(about.num_rows * sum(leaf.length or 0 for leaf in leaves))
+    flat = [field for field in schema if not pa.types.is_nested(field.type)]
+    text = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
+    columns = pq.ParquetFile(pa.BufferReader(data), read_dictionary=text).read([field.name for field in flat])
+    coded = [chunk for column in columns.columns for chunk in column.chunks if pa.types.is_dictionary(chunk.type)]
+    sizes.check_unpacked(
+        sum(pc.sum(pc.binary_length(part.dictionary).take(part.indices)).as_py() or 0 for part in coded)
+    )
+    return columns.cast(pa.schema(flat, schema.metadata))
+
+
+def _shapes(wkb: pa.ChunkedArray) -> Any:
+    import shapely
+
+    try:
+        return shapely.from_wkb(np.array(wkb.to_pylist(), dtype=object))
+    except (shapely.errors.ShapelyError, NotImplementedError):
+        raise InputError("The geometry in the Parquet file cannot be read. Save it as GeoPackage.") from None
+
+
+def _restore(columns: pa.Table, about: dict[str, Any], options: ReadOptions, remarks: Remarks) -> Table:
+    if about["version"] != _VERSION:
+        raise InputError("This table was saved by a newer version of Spatial R2D2. Upgrade to open it.")
+    rows = np.array(columns[_ROW], dtype=np.int64)
+    frame = columns.select([name for name in columns.column_names if name not in (_ROW, _GEOMETRY)]).to_pandas()
+    frame = frame.reindex(range(len(rows)))
+    for name, levels in about["levels"].items():
+        frame[name] = frame[name].astype("category").cat.set_categories(levels)
+    saved = Table(
+        frame,
+        rows,
+        str(about["name"]),
+        _shapes(columns[_GEOMETRY]) if _GEOMETRY in columns.column_names else None,
+        name_crs(about["crs"]),
+        options=ReadOptions(**about["options"]),
+        ambiguities=tuple(
+            Ambiguity(doubt["message"], doubt["setting"], tuple(doubt["choices"]), tuple(doubt["columns"]))
+            for doubt in about["ambiguities"]
+        ),
+        **{key: tuple(map(str, about[key])) for key in ("sheets", "notes", "warnings")},
+    )
+    if set(options.missing) <= set(saved.options.missing):
+        return saved
+    options = saved.options.replace(missing=tuple(dict.fromkeys(saved.options.missing + options.missing)))
+    notes = (*saved.notes, f"Also taken as missing: {', '.join(options.missing)}.")
+    return replace(saved, frame=table_from_frame(frame, options, remarks).frame, options=options, notes=notes)

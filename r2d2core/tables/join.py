@@ -1,0 +1,83 @@
+"""Joining a file of polygons to a table by a key."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from r2d2core.base.errors import InputError
+from r2d2core.base.remarks import Remarks
+from r2d2core.base.text import counted, quote, quoted
+from r2d2core.tables.table import Table, plain
+from r2d2core.tables.values import Grouping, loose_label, match_labels, read_labels
+
+_MOST_KEY_COLUMNS = 60
+
+
+def join_regions(table: Table, regions: Table, key: str, region_key: str | None = None) -> Table:
+    """Give each row the polygon whose `region_key` equals its `key`, with the other columns of that polygon.
+
+    A row without a polygon stays, and is left out of a fit as a gap. Unmatched keys on both sides are listed.
+    """
+    if not regions.has_polygons:
+        raise InputError(
+            f"{quote(regions.name)} has no polygons. Use a GeoJSON, GeoPackage or zipped shapefile of regions."
+        )
+    ours, theirs = read_labels(table, key), read_labels(regions, region_key or key)
+    keyed = np.flatnonzero(theirs.codes >= 0)
+    if len(keyed) > len(theirs.levels):
+        repeated = np.flatnonzero(np.bincount(theirs.codes[keyed]) > 1)
+        raise InputError(
+            f"More than one polygon has the {quote(theirs.name)} {quoted(theirs.levels[code] for code in repeated)}. "
+            "Choose a key that tells them apart, or merge the parts of each region."
+        )
+    found = match_labels(ours.levels, theirs.levels)
+    if not (found >= 0).any():
+        raise InputError(
+            f"No {quote(key)} in the table ({quoted(ours.levels, 3)}) matches a {quote(theirs.name)} of the polygons "
+            f"({quoted(theirs.levels, 3)}). Choose two columns that hold the same codes or names."
+        )
+    polygon_of_level = np.append(keyed[np.argsort(theirs.codes[keyed])], -1)
+    polygon = np.append(polygon_of_level[found], -1)[ours.codes]
+
+    remarks = Remarks(
+        notes=[f"Joined to the polygons of {quote(regions.name)} where {quote(key)} is {quote(theirs.name)}."]
+    )
+    if lost := [level for level, match in zip(ours.levels, found, strict=True) if match < 0]:
+        remarks.warnings.append(f"No polygon matches {counted(len(lost), 'key')} of the table: {quoted(lost, 50)}.")
+    if idle := [theirs.levels[code] for code in np.setdiff1d(np.arange(len(theirs.levels)), found)]:
+        remarks.warnings.append(f"No row matches {counted(len(idle), 'polygon')}: {quoted(idle, 50)}.")
+    extra = [name for name in regions.columns if name not in table and name != regions.find(theirs.name)]
+    frame = table.frame.join(regions.frame[extra].reindex(polygon).reset_index(drop=True))
+    return replace(
+        table,
+        frame=frame,
+        geometry=np.append(regions.geometry, np.array([None]))[polygon],
+        crs=regions.crs,
+        notes=(*table.notes, *remarks.notes),
+        warnings=(*table.warnings, *regions.concerns([theirs.name, *extra]), *remarks.warnings),
+    )
+
+
+def guess_key(table: Table, regions: Table) -> tuple[str, str] | None:
+    """The columns of the table and of the polygons that share the most labels, if that is most of the table's."""
+
+    def candidates(source: Table) -> list[tuple[Grouping, set[str]]]:
+        factors = [read_labels(source, name) for name in source.columns[:_MOST_KEY_COLUMNS]]
+        return [
+            (factor, set(map(loose_label, factor.levels)))
+            for factor in factors
+            if len(factor.levels) <= 2 * len(regions)
+        ]
+
+    unique = [(factor, labels) for factor, labels in candidates(regions) if len(labels) == (factor.codes >= 0).sum()]
+    scores = {
+        (ours.name, theirs.name): (
+            shared,
+            plain(ours.name) == plain(theirs.name),
+            not any("." in text for text in wanted),
+        )
+        for ours, wanted in candidates(table)
+        for theirs, offered in unique
+        if 2 * (shared := len(wanted & offered)) > len(wanted)
+    }
+    return max(scores, key=scores.__getitem__, default=None)

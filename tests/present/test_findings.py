@@ -1,0 +1,106 @@
+"""The findings, from draws whose quantiles are known."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from r2d2core.base.text import duration, number, percent
+from r2d2core.model.components import Model
+from r2d2core.model.design import Column, ResponseScale
+from r2d2core.model.names import model_words, parameter_words
+from r2d2core.model.spec import ModelSpec
+from r2d2core.present.sentences.findings import findings
+
+
+def spread(low, median, high):
+    """Draws with these 2.5%, 50% and 97.5% quantiles."""
+    return np.interp(np.linspace(0, 1, 2001), [0.025, 0.5, 0.975], [low, median, high])[None]
+
+
+def told(draws=(), columns=(), converged=True, **spec):
+    spec = ModelSpec(response="zinc", **spec)
+    sites, response = SimpleNamespace(unit="km", scale=100.0), ResponseScale("zinc", spec.transform)
+    design = SimpleNamespace(response=response, columns=columns, sites=sites, y=np.array([1]), size=np.array([2]))
+    draws = {"r2": spread(0.4, 0.6, 0.8)} | dict(draws)
+    components = tuple(SimpleNamespace(name=name[4:-1]) for name in draws if name.startswith("phi["))
+    return findings(
+        SimpleNamespace(
+            spec=spec,
+            design=design,
+            model=Model(spec, design, components, ()),
+            draws=draws,
+            sites={"p_above_overall": np.array([0.5])},
+            convergence=SimpleNamespace(converged=converged),
+        )
+    )
+
+
+def test_the_variance_explained_comes_first_unless_there_is_a_caution():
+    assert told() == ["The model explains 60% of the variance in zinc (95% interval 40% to 80%)."]
+    assert "not converged" in told(converged=False)[0]
+
+
+def test_an_effect_is_stated_per_sd_in_the_units_of_the_covariate():
+    sentence = told({"beta[depth]": spread(-0.3, -0.2, -0.1)}, [Column("depth", 0, 10)])[-1]
+    assert sentence == "Where depth is higher by 10 (one sd), zinc is lower by 2 (95% interval 1 to 3)."
+
+
+@pytest.mark.parametrize(
+    ("spec", "subject"),
+    [
+        ({"transform": "log"}, "zinc is"),
+        ({"family": "poisson"}, "the rate of zinc is"),
+        ({"family": "binomial"}, "the odds of zinc are"),
+    ],
+)
+def test_an_effect_on_a_log_scale_is_a_factor(spec, subject):
+    draws = {"beta[soil=clay]": spread(*np.log([1.5, 2, 3]))}
+    sentence = told(draws, [Column("soil", 0.5, 0.5, "clay", "sand")], **spec)[1]
+    assert sentence == f"Where soil is clay rather than sand, {subject} multiplied by 2 (95% interval 1.5 to 3)."
+
+
+def test_no_direction_is_claimed_where_the_interval_includes_zero():
+    sentences = told({"beta[depth]": spread(-0.1, 2, 4)}, [Column("depth", 0, 1)])
+    assert sentences[1:] == ["The direction is uncertain for depth: the 95% interval includes zero."]
+
+
+def test_shares_are_a_finding_only_if_they_were_estimated():
+    draws = {"phi[fixed]": np.array([[0.2, 0.3]]), "phi[spatial]": np.array([[0.8, 0.7]])}
+    assert "75% to the spatial effect and 25% to the covariates" in told(draws)[1]
+    assert len(told(draws, shares={"fixed": 0.25, "spatial": 0.75})) == 1
+
+
+def test_the_fixed_variance_of_vague_coefficients_is_no_share_of_the_signal():
+    draws = {"phi[fixed]": np.array([[0.999]]), "phi[spatial]": np.array([[0.001]]), "beta[depth]": spread(1, 2, 3)}
+    for prior in ("r2d2", "vague", "pc"):
+        assert ("assigns" in " ".join(told(draws, [Column("depth", 0, 1)], prior=prior))) == (prior == "r2d2")
+
+
+def test_a_range_wider_than_the_study_area_is_pointed_out():
+    assert told({"practical_range": spread(5, 10, 20)})[1].endswith("10 km (95% interval 5 to 20 km).")
+    assert "wider than the study area" in told({"practical_range": spread(50, 150, 900)})[1]
+
+
+def test_a_dependence_as_wide_as_its_prior_is_pointed_out():
+    assert "says little" in told({"dependence": spread(0.03, 0.5, 0.96)})[1]
+    assert "says little" not in told({"dependence": spread(0.5, 0.8, 0.96)})[1]
+
+
+def test_a_model_of_counts_names_its_family_and_its_size():
+    spec = ModelSpec(response="cases", family="binomial", trials="tested", kernel="leroux")
+    assert model_words(spec) == "cases out of tested (binomial) on a spatial effect (Leroux)"
+
+
+def test_numbers_are_written_for_people():
+    assert list(map(number, [0.012345, 99.96, 123456, 1e12, np.inf])) == [
+        "0.0123",
+        "100",
+        "123,000",
+        "1e+12",
+        "infinite",
+    ]
+    assert list(map(number, [1.00112, 0.99964, 1 + 1e-9])) == ["1.0011", "0.99964", "1"]
+    assert list(map(percent, [0.004, 0.5, 0.996])) == ["under 1%", "50%", "over 99%"]
+    assert list(map(duration, [0.2, 90, 600, 9000])) == ["1 second", "90 seconds", "10 minutes", "2 hours"]
+    assert parameter_words("beta[pH [H2O]]") == "Effect of pH [H2O]"
