@@ -1,0 +1,54 @@
+"""`Registry`: the variants of one kind, such as the kernels or the file formats, by name."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any, TypeVar
+
+Member = TypeVar("Member")
+
+
+class Registry(Mapping[str, Member]):
+    """Members are objects or classes with a `name`. They are offered to users in the order of registration."""
+
+    def __init__(self, noun: str, members: Iterable[Member] = ()) -> None:
+        self.noun = noun
+        self._members: dict[str, Member] = {}
+        self._pending: list[str] = []
+        for member in members:
+            self.register(member)
+
+    def register(self, member: Member) -> Member:
+        """Add a variant. It can decorate a class."""
+        named: Any = member
+        if named.name in self._members:
+            raise ValueError(f"There is a {self.noun} named '{named.name}' already.")
+        self._members[named.name] = member
+        return member
+
+    @contextmanager
+    def including(self, member: Any) -> Iterator[None]:
+        """With one more variant, for the length of a block."""
+        self.register(member)
+        try:
+            yield
+        finally:
+            del self._members[member.name]
+
+    def filled_by(self, module: str) -> None:
+        """Name a module that registers members. It is imported when the registry is first read."""
+        self._pending.append(module)
+
+    def __getitem__(self, name: str) -> Member:
+        return self._loaded()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._loaded())
+
+    def __len__(self) -> int:
+        return len(self._loaded())
+
+    def _loaded(self) -> dict[str, Member]:
+        for module in self._pending:
+            import_module(module)
+        return self._members
