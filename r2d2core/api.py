@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     import geopandas
     import pandas as pd
 
+    from r2d2core.present.comparison.reweighted import Reweighted
     from r2d2core.priors.exploration import PriorExploration
     from r2d2core.results.checks.checking import Checks
-    from r2d2core.results.comparison.reweighting import Reweighted
     from r2d2core.results.posterior import Posterior
     from r2d2core.results.prediction.result import Prediction
     from r2d2core.tables.table import Table
@@ -132,7 +132,7 @@ class Fit:
 
     def reweight(self, **changes: Any) -> Reweighted:
         """The posterior under another `a`, `b`, `construction` or `r2_distribution`, without fitting again."""
-        from r2d2core.results.comparison.reweighting import Reweighter
+        from r2d2core.present.comparison.reweighted import Reweighter
         from r2d2core.results.comparison.settings import BeliefChanges
 
         reweighted = Reweighter(self.posterior).to(BeliefChanges(**changes))

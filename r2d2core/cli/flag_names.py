@@ -1,7 +1,5 @@
 """What each setting is called on the command line, and where `--help` lists it."""
 
-_SINGULAR = {"covariates": "covariate", "groups": "group", "shares": "share"}
-
 PANELS = {
     "Model": ("response", "transform", "coords", "crs", "covariates", "groups", "varying", "kernel", "nu"),
     "Prior": ("prior", "a", "b", "construction", "allocation"),
@@ -30,8 +28,3 @@ PLACEHOLDERS = {
     "missing": "CODE",
     "scheduler": "ADDRESS",
 }
-
-
-def flag_name(setting: str) -> str:
-    """A setting that holds several values has a flag in the singular, which repeats."""
-    return "--" + _SINGULAR.get(setting, setting).replace("_", "-")

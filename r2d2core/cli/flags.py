@@ -12,8 +12,9 @@ import typer
 from pydantic.fields import FieldInfo
 
 from r2d2core.base.errors import InputError
+from r2d2core.base.flags import flag_name
 from r2d2core.base.options import Options
-from r2d2core.cli.flag_names import CLASS_PANELS, PANELS, PLACEHOLDERS, flag_name
+from r2d2core.cli.flag_names import CLASS_PANELS, PANELS, PLACEHOLDERS
 from r2d2core.model.spec import PYTHON_KERNELS, ModelSpec
 
 Command = Callable[..., None]

@@ -8,8 +8,8 @@ import typer
 
 from r2d2core.base.errors import InputError
 from r2d2core.base.files import check_output_file, write_whole
+from r2d2core.base.flags import flag_name
 from r2d2core.cli.console import say, show_table, warn
-from r2d2core.cli.flag_names import flag_name
 from r2d2core.cli.flags import Overwrite, RunFolder, with_options
 from r2d2core.results.comparison.settings import BeliefChanges
 from r2d2core.runs import layout
@@ -30,7 +30,7 @@ def command(run: RunFolder, changes: BeliefChanges, out: Out = None, overwrite: 
     from r2d2core.api import load
     from r2d2core.base.spreadsheet import csv_bytes
     from r2d2core.model.names import prior_words
-    from r2d2core.results.comparison.reweighting import Reweighter
+    from r2d2core.present.comparison.reweighted import Reweighter
 
     reweighted = Reweighter(load(run).posterior).to(changes)
     say(f"From {prior_words(reweighted.posterior.spec)} to {prior_words(reweighted.spec)}.")

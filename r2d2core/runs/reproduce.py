@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from r2d2core.cli.flag_names import flag_name
+from r2d2core.base.flags import flag_name
 from r2d2core.model.spec import PYTHON_KERNELS
 from r2d2core.runs import layout
 from r2d2core.runs.record import PLACEMENT, Record

@@ -9,11 +9,12 @@ import pandas as pd
 import pytest
 
 import r2d2core
+from r2d2core.base.flags import flag_name
 from r2d2core.base.progress import Progress
 from r2d2core.base.settings import FitSettings
 from r2d2core.cli import COMMANDS, main
 from r2d2core.cli.console import progress_bar, say
-from r2d2core.cli.flag_names import PANELS, PLACEHOLDERS, flag_name
+from r2d2core.cli.flag_names import PANELS, PLACEHOLDERS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.runs.run import Run
 from r2d2core.tables.read_options import JoinOptions, ReadOptions

@@ -16,13 +16,13 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.present.comparison.comparison import Comparison
 from r2d2core.present.plots.theme import SERIES
 from r2d2core.present.sentences.comparison import short_names, unique_names
-from r2d2core.results.comparison.batch import queue_set
 from r2d2core.results.comparison.sets import plan_set
 from r2d2core.results.comparison.settings import SETS
 from r2d2core.results.posterior import Posterior
 from r2d2core.runs.check_job import KIND
 from r2d2core.runs.jobs import Job, Status
 from r2d2core.runs.record import PLACEMENT
+from r2d2core.runs.refits import queue_set
 from r2d2core.runs.run import Run
 from r2d2core.runs.stored_checks import stored_checks
 

@@ -18,15 +18,15 @@ from r2d2core.base.spreadsheet import csv_bytes
 from r2d2core.base.text import number
 from r2d2core.model.names import prior_words
 from r2d2core.model.spec import ModelSpec
+from r2d2core.present.comparison.reweighted import Reweighted, Reweighter
 from r2d2core.present.plots.comparison import OVERLAID, overlay
 from r2d2core.present.sentences.labels import fitted_words
 from r2d2core.priors.description import belief_name, fraction
 from r2d2core.priors.elicitation import interval
 from r2d2core.priors.r2_family import r2_family
-from r2d2core.results.comparison.batch import queue_once
-from r2d2core.results.comparison.reweighting import Reweighted, Reweighter
 from r2d2core.results.comparison.settings import BeliefChanges
 from r2d2core.results.posterior import Posterior
+from r2d2core.runs.refits import queue_once
 
 _SHAPES = (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100)
 

@@ -9,16 +9,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from r2d2core.base.errors import InputError
 from r2d2core.base.files import output_folder
 from r2d2core.base.text import quote, quoted
 from r2d2core.model.names import model_words, prior_words
 from r2d2core.present.sentences.comparison import results_table, score_tables, shown_parameters
-from r2d2core.results.checks.checking import METHODS, Checks
-from r2d2core.results.checks.scores import compare_scores
-from r2d2core.results.comparison.likeness import Fits, grouped, mismatches, response_words, same_observations
-
-_SCORE_COLUMNS = ["method", "against", "run", "score", "value", "se", "difference", "difference_se"]
+from r2d2core.results.checks.checking import Checks
+from r2d2core.results.comparison.likeness import Fits, mismatches, response_words
+from r2d2core.results.comparison.ranking import ranked_scores
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +76,7 @@ class Comparison:
             for note in fit.info.notes:
                 concerned[note].append(name)
         own = (f"{quoted(names)}: {note}" for note, names in concerned.items())
-        return (*mismatches(self.posteriors), *own, *self.remarks, *[doubt] * bool(unsettled))
+        return (*mismatches(self.posteriors), *own, *self.remarks, *([doubt] if unsettled else []))
 
     @property
     def score_warnings(self) -> tuple[str, ...]:
@@ -108,26 +105,7 @@ class Comparison:
 
     @cached_property
     def _scoring(self) -> tuple[pd.DataFrame, list[str]]:
-        scored = {name: fit for name, fit in self.posteriors.items() if name in self.checks}
-        groups, parts, warnings = grouped(scored, same_observations), [], []
-        if scored and (unscored := [name for name in self.posteriors if name not in scored]):
-            warnings.append(f"There are no scores for {quoted(unscored)}.")
-        if len(groups) > 1:
-            warnings.append("Scores are compared only between runs with the same rows, response and transform.")
-        for group in groups:
-            for method, words in METHODS.items():
-                scores = {name: found for name in group if (found := self.checks[name].by_method.get(method))}
-                if not scores:
-                    continue
-                if lacking := [name for name in group if name not in scores]:
-                    warnings.append(f"{words} has not been run for {quoted(lacking)}.")
-                try:
-                    table = compare_scores(scores)
-                except InputError as error:
-                    warnings.append(str(error))
-                else:
-                    parts.append(table.assign(method=method, against=table["run"].iloc[0])[_SCORE_COLUMNS])
-        return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_SCORE_COLUMNS), warnings
+        return ranked_scores(self.posteriors, self.checks)
 
     def __repr__(self) -> str:
         scores = [f"{each.title}\n{each.table.to_string(index=False)}" for each in score_tables(self.scores)]

@@ -1,7 +1,7 @@
 """From fits or saved runs to a `Comparison`, scoring whatever has not been scored."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence, Sized
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -19,19 +19,20 @@ from r2d2core.present.sentences.comparison import unique_names
 from r2d2core.results.checks.checking import Checks, run_checks
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.results.comparison.settings import ScoreSettings
+from r2d2core.results.posterior import Posterior
 from r2d2core.runs.opening import open_run
 from r2d2core.runs.run import Run
 from r2d2core.runs.stored_checks import ensure_checks, stored_checks
 
-Source = Fit | str | os.PathLike[str]
+Source = Posterior | str | os.PathLike[str]
 Reporter = Callable[[Progress], None]
 
 
 def compare(
-    fits: Mapping[str, Source] | Sequence[Source],
+    fits: Mapping[str, Fit | str | os.PathLike[str]] | Sequence[Fit | str | os.PathLike[str]],
     *,
     scores: bool = True,
-    progress: Reporter | None = None,
+    progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> Comparison:
     """Set fits, run folders or zipped runs side by side. A dictionary names them.
@@ -42,9 +43,18 @@ def compare(
     cross-validation, and `cores` and `scheduler`.
     """
     asked, where = sort_settings(options, ScoreSettings, Placement)
-    comparison = gather(fits, scoring(ScoreSettings(**asked), wanted=scores), Placement(**where), progress)
+    comparison = gather(_posteriors(fits), scoring(ScoreSettings(**asked), wanted=scores), Placement(**where), progress)
     issue_warnings(comparison.warnings)
     return comparison
+
+
+def _posteriors(fits: Any) -> Any:
+    """With each `Fit` replaced by its posterior."""
+    if isinstance(fits, Mapping):
+        return {name: _posteriors(each) for name, each in fits.items()}
+    if isinstance(fits, Collection) and not isinstance(fits, str):
+        return [each.posterior if isinstance(each, Fit) else each for each in fits]
+    return fits.posterior if isinstance(fits, Fit) else fits
 
 
 def scoring(settings: CheckSettings, *, wanted: bool) -> CheckSettings | None:
@@ -63,12 +73,12 @@ def gather(
 ) -> Comparison:
     """Without `settings` nothing is scored. A run folder keeps the scores that are computed for it."""
     with ExitStack() as stack:
-        opened: dict[str, Fit | Run] = {}
+        opened: dict[str, Posterior | Run] = {}
         posteriors = {}
         for name, source in _named(fits).items():
             try:
-                fit = opened[name] = source if isinstance(source, Fit) else stack.enter_context(open_run(Path(source)))
-                posteriors[name] = fit.posterior if isinstance(fit, Fit) else fit.posterior()
+                fit = source if isinstance(source, Posterior) else stack.enter_context(open_run(Path(source)))
+                opened[name], posteriors[name] = fit, fit.posterior() if isinstance(fit, Run) else fit
             except InputError as error:
                 raise InputError(f"{quote(name)} cannot be compared. {error}") from None
         checks, remarks = dict[str, Checks](), []
@@ -84,10 +94,10 @@ def gather(
     return Comparison(posteriors, checks, tuple(remarks))
 
 
-def _checks(fit: Fit | Run, settings: CheckSettings, placement: Placement, progress: Reporter | None) -> Checks:
+def _checks(fit: Posterior | Run, settings: CheckSettings, placement: Placement, progress: Reporter | None) -> Checks:
     if isinstance(fit, Run):
         return ensure_checks(fit, settings, progress, placement)
-    return run_checks(fit.posterior.placed(placement), settings, progress)
+    return run_checks(fit.placed(placement), settings, progress)
 
 
 def _naming(name: str, progress: Reporter | None) -> Reporter | None:
@@ -98,16 +108,16 @@ def _naming(name: str, progress: Reporter | None) -> Reporter | None:
 
 def _named(fits: Mapping[str, Source] | Sequence[Source]) -> dict[str, Source]:
     """A folder goes by its name, or by its whole path if another has that name. A fit goes by its prior."""
-    if isinstance(fits, Fit | str | os.PathLike) or len(fits) < 2:
+    if isinstance(fits, str) or not isinstance(fits, Sized) or len(fits) < 2:
         raise InputError("A comparison needs two runs or more. Give several, or refit one with a set of priors.")
     sources = list(fits.values() if isinstance(fits, Mapping) else fits)
-    if not all(isinstance(source, Fit | str | os.PathLike) for source in sources):
+    if not all(isinstance(source, Posterior | str | os.PathLike) for source in sources):
         raise InputError("Only fits and saved runs can be compared. Give each as a Fit, or as the path of a run.")
     if isinstance(fits, Mapping):
         return dict(zip(unique_names(map(str, fits)), sources, strict=True))
-    names = [prior_words(each.spec) if isinstance(each, Fit) else Path(each).resolve().name for each in sources]
+    names = [prior_words(each.spec) if isinstance(each, Posterior) else Path(each).resolve().name for each in sources]
     full = (
-        name if isinstance(source, Fit) or names.count(name) == 1 else os.fspath(source)
+        name if isinstance(source, Posterior) or names.count(name) == 1 else os.fspath(source)
         for name, source in zip(names, sources, strict=True)
     )
     return dict(zip(unique_names(full), sources, strict=True))

@@ -45,7 +45,7 @@ def leave_one_out(posterior: Posterior, solver: Solver, progress: Callable[[Prog
     model, rows = posterior.model, len(posterior.design)
     affordable = min(_BUDGET / solver.cost, 2e7 / rows)
     draws = Draws.of(posterior, int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS)))
-    means, variances, tilts = _conditionals(_Shared(draws, solver), posterior.settings, progress)
+    means, variances, log_prior_ratios = _conditionals(_Shared(draws, solver), posterior.settings, progress)
 
     response, parts, uneven = model.design.response, [], np.zeros(rows, bool)
     for start in range(0, rows, _ROWS_AT_ONCE):
@@ -53,7 +53,7 @@ def leave_one_out(posterior: Posterior, solver: Solver, progress: Callable[[Prog
         some = np.arange(start, min(start + _ROWS_AT_ONCE, rows))
         normals = Normals(response.to_modelled(means[:, some]), response.scale**2 * variances[:, some])
         y = response.to_modelled(model.design.y[some])
-        log_ratios = tilts[:, some] - observations(model.family, normals, model.size[some]).log_densities(y)
+        log_ratios = log_prior_ratios[:, some] - observations(model.family, normals, model.size[some]).log_densities(y)
         by_row, pareto_k = zip(*map(smooth_weights, log_ratios.T), strict=True)
         weights = np.column_stack(by_row)
         uneven[some] = len(draws) * np.square(weights).sum(axis=0) > 1 / _EVEN
@@ -95,7 +95,11 @@ def _some_conditionals(shared: _Shared, numbers: range) -> Floats:
 
 
 def row_conditionals(draws: Draws, solver: Solver, number: int) -> Floats:
-    """(3, rows) for one draw: each row's mean and variance given the others, and what its log weight must gain."""
+    """(3, rows) for one draw: each row's mean and variance given the others, and its log prior ratio.
+
+    That is the log of the prior without the row over the prior with it: a term of the row's log importance ratio,
+    which is 0 unless the prior depends on the realised signal.
+    """
     model, scatter = draws.model, draws.scatter[number]
     exact = model.spec.prior == "r2d2" and model.spec.construction == "exact"
     if not (exact or model.family.counts):
@@ -110,8 +114,8 @@ def row_conditionals(draws: Draws, solver: Solver, number: int) -> Floats:
     mean, variance = _given_the_rest(draws, solver, number, signal, nugget)
     count, squares, log_g = len(signal), np.square(signal - signal.mean()), r2_family(model.spec).log_density_logit
     without = np.maximum(squares.sum() - squares * count / (count - 1), 1e-300) / (count - 2)
-    tilt = log_g(np.log(without / scatter)) - log_g(np.log(squares.sum() / (count - 1) / scatter))
-    return np.array([mean, variance + scatter, tilt])
+    log_prior_ratio = log_g(np.log(without / scatter)) - log_g(np.log(squares.sum() / (count - 1) / scatter))
+    return np.array([mean, variance + scatter, log_prior_ratio])
 
 
 def _given_the_rest(draws: Draws, solver: Solver, number: int, values: Floats, noise: float) -> tuple[Floats, Floats]:

@@ -1,7 +1,6 @@
-"""Fitting a set of priors: as tasks on the executor, or as jobs in the app's queue."""
+"""Fitting a set of priors, as tasks on the executor."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 from r2d2core.base.errors import InputError
@@ -12,14 +11,10 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import build_model
 from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
-from r2d2core.results.comparison.sets import Member, PriorSet, left_out, plan_set
+from r2d2core.results.comparison.sets import Member, left_out, plan_set
 from r2d2core.results.fitting import run_fit
 from r2d2core.results.posterior import Posterior
-from r2d2core.runs.record import fingerprint
-from r2d2core.runs.run import Run
-from r2d2core.runs.store import RunStore
 from r2d2core.sampling.trace import FitInfo, Trace
-from r2d2core.tables.table import Table
 
 _STAGE = "Fitting each prior"
 
@@ -68,20 +63,3 @@ def _fit_member(shared: _Shared, spec: ModelSpec) -> tuple[Trace, FitInfo] | str
     except InputError as error:
         return str(error)
     return posterior.trace, posterior.info
-
-
-def queue_set(store: RunStore, plan: PriorSet, settings: FitSettings, table: Table, design: Design) -> list[Run]:
-    """A run for each member, in order."""
-    return [queue_once(store, member.spec, settings, table, design, member.run_name(design)) for member in plan.members]
-
-
-def queue_once(
-    store: RunStore, spec: ModelSpec, settings: FitSettings, table: Table, design: Design, name: str = ""
-) -> Run:
-    """The run that holds this very fit, if there is one; otherwise a new one, queued."""
-    wanted = fingerprint(spec, settings, table)
-    for run in store.runs():
-        with suppress(InputError):
-            if run.record.fingerprint == wanted and run.status().finished:
-                return run
-    return store.start_fit(spec, settings, table, design, name)

@@ -15,13 +15,11 @@ from r2d2core.base.errors import InputError
 from r2d2core.model.components import build_model
 from r2d2core.model.names import prior_words
 from r2d2core.model.spec import ModelSpec
-from r2d2core.present.sentences.comparison import estimate_cells
 from r2d2core.priors.count_prior import CountPrior, calibration_curves
 from r2d2core.priors.count_r2 import Curves
 from r2d2core.priors.description import unreached_belief
 from r2d2core.priors.r2_family import Beta, r2_family
 from r2d2core.priors.r2d2 import published_log_density
-from r2d2core.results.comparison.settings import BeliefChanges
 from r2d2core.results.importance import largest_trusted_k, smooth_weights
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.quantiles import quantiles
@@ -33,7 +31,7 @@ _DRAWS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reweighted:
+class WeightedDraws:
     """A fit's draws, weighted to the prior of `spec`. `weights` sum to 1, and go with the rows of the fit's draws.
 
     `warnings` are those that a fit would give of the new prior.
@@ -54,15 +52,6 @@ class Reweighted:
     def trusted(self) -> bool:
         return self._doubt is None
 
-    @property
-    def verdict(self) -> str:
-        if self._doubt is not None:
-            return f"Reweighting cannot be trusted here: {self._doubt}. Refit with this prior instead."
-        if self.spec == self.posterior.spec:
-            return "This is the prior that was fitted."
-        sound = f"The weights can be trusted: Pareto k is {self.pareto_k:z.2f}, with {self.ess:,.0f} effective draws."
-        return " ".join([sound, *self.warnings])
-
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each parameter, indexed by its name."""
@@ -72,14 +61,6 @@ class Reweighted:
         columns = {"mean": mean, "sd": np.sqrt(weights @ np.square(draws - mean))}
         columns |= quantiles(draws, weights=weights) | {"p_positive": np.minimum(weights @ (draws > 0), 1)}
         return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """The results as text, as they were fitted and as they are now."""
-        fit = self.posterior
-        fitted = estimate_cells(fit, fit.summary.set_index("parameter"))
-        now = fitted if self.spec == fit.spec else estimate_cells(fit, self.summary)
-        return pd.DataFrame({"As fitted": fitted, "Reweighted": now})
 
     def resampled(self, name: str) -> Floats:
         """Equally weighted values of a parameter, as many as the weights are worth."""
@@ -99,13 +80,9 @@ class Reweighted:
             return f"only {int(self.ess):,} effective draws are left, and {FEWEST_EFFECTIVE_DRAWS} are needed"
         return None
 
-    def __repr__(self) -> str:
-        heading = f"Reweighted to {prior_words(self.spec)}. {self.verdict}"
-        return f"{heading}\n{self.table.to_string()}" if self.trusted else heading
 
-
-class Reweighter:
-    """Keeps what serves every new belief, so that each costs little."""
+class PriorRatio:
+    """A new prior over the fitted one, at a fit's draws. It keeps what serves every new belief."""
 
     def __init__(self, posterior: Posterior) -> None:
         if posterior.spec.prior != "r2d2":
@@ -116,14 +93,13 @@ class Reweighter:
         self.posterior = posterior
         self._log_w = np.logaddexp.reduce(posterior.trace.log_variances, axis=-1).ravel()
 
-    def to(self, changes: BeliefChanges) -> Reweighted:
-        fit = self.posterior
-        spec, count = fit.spec.replace(**changes.given), len(self._log_w)
+    def weigh(self, spec: ModelSpec) -> tuple[Floats, float, tuple[str, ...]]:
+        """The weights, Pareto k and warnings of `WeightedDraws`."""
+        fit, count = self.posterior, len(self._log_w)
         if spec == fit.spec:
-            return Reweighted(fit, spec, np.full(count, 1 / count), 0.0)
+            return np.full(count, 1 / count), 0.0, ()
         weights, pareto_k = smooth_weights(self.log_ratios(spec), min(fit.convergence.min_ess / count, 1))
-        unreached = unreached_belief(self._count_prior(spec)) if fit.model.family.counts else ()
-        return Reweighted(fit, spec, weights, pareto_k, unreached)
+        return weights, pareto_k, unreached_belief(self._count_prior(spec)) if fit.model.family.counts else ()
 
     def log_ratios(self, spec: ModelSpec) -> Floats:
         """For each draw, the log of the new prior over the fitted one."""

@@ -6,7 +6,7 @@ from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.model.components import Model
 from r2d2core.model.design import TRANSFORMS
-from r2d2core.results.prediction.draws import Effects
+from r2d2core.results.prediction.draws import Predictive
 from r2d2core.results.prediction.mixtures import observations, summarise
 from r2d2core.results.quantiles import LEVELS
 
@@ -23,32 +23,32 @@ def modelled_threshold(model: Model, threshold: float) -> float:
     return value
 
 
-def response_columns(model: Model, effects: Effects, size: Floats, threshold: float | None) -> dict[str, Floats]:
+def response_columns(model: Model, predictive: Predictive, size: Floats, threshold: float | None) -> dict[str, Floats]:
     """A new observation, the signal, both in the user's units, any chance of exceeding, and the spatial effect."""
     family, to_original = model.family, model.design.response.to_original
-    new, signal = summarise(observations(family, effects.scattered, size)), summarise(effects.signal)
+    new, signal = summarise(observations(family, predictive.scattered, size)), summarise(predictive.signal)
     columns = new | _named("signal", signal)
     if family.counts:
-        mean, variance = effects.signal.moments_of(family)
+        mean, variance = predictive.signal.moments_of(family)
         rate = {"mean": mean, "sd": np.sqrt(variance)} | {name: family.mean(signal[name]) for name in LEVELS}
         columns |= _named(family.words.mean, rate)
-        exceeding = {"p_exceed": effects.signal}
+        exceeding = {"p_exceed": predictive.signal}
     else:
         columns |= _named("original", {name: to_original(new[name]) for name in LEVELS})
         columns |= _named("signal_original", {name: to_original(signal[name]) for name in LEVELS})
-        exceeding = {"p_exceed": effects.scattered, "signal_p_exceed": effects.signal}
+        exceeding = {"p_exceed": predictive.scattered, "signal_p_exceed": predictive.signal}
     if threshold is not None:
         columns |= {name: normals.above(threshold) for name, normals in exceeding.items()}
-    if effects.theta is not None:
-        columns |= {"theta_mean": effects.theta.mean, "theta_sd": effects.theta.sd}
+    if predictive.theta is not None:
+        columns |= {"theta_mean": predictive.theta.mean, "theta_sd": predictive.theta.sd}
     return columns
 
 
-def theta_columns(model: Model, effects: Effects) -> dict[str, Floats]:
+def theta_columns(model: Model, predictive: Predictive) -> dict[str, Floats]:
     """The spatial effect; on a log or log odds scale, also the factor by which it multiplies."""
-    assert effects.theta is not None
-    theta = summarise(effects.theta)
-    columns = _named("theta", theta | {"p_positive": effects.theta.above(0)})
+    assert predictive.theta is not None
+    theta = summarise(predictive.theta)
+    columns = _named("theta", theta | {"p_positive": predictive.theta.above(0)})
     if model.family.counts or model.design.response.transform == "log":
         columns |= _named("ratio", {name: np.exp(theta[name]) for name in LEVELS})
     return columns

@@ -41,8 +41,11 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Effects:
-    """On the modelled scale. `scattered` is the signal plus the noise, or plus a fresh effect of overdispersion."""
+class Predictive:
+    """The posterior predictive distributions of some rows, on the modelled scale.
+
+    `scattered` is the signal plus the noise, or plus a fresh effect of overdispersion.
+    """
 
     theta: Normals | None
     signal: Normals
@@ -87,7 +90,7 @@ class Draws:
         length = min(_CHUNK_ROWS, _CHUNK_VALUES // max(across, 5 * len(self) * max(len(self.model.fields), 2)))
         return [slice(start, min(start + length, rows)) for start in range(0, rows, length)]
 
-    def at(self, rows: Rows, solver: Solver) -> Effects:
+    def at(self, rows: Rows, solver: Solver) -> Predictive:
         """Given a draw, each new row is normal: the fields are kriged, and an unseen group has its prior."""
         model, response = self.model, self.model.design.response
         width = 1 + rows.x.shape[1]
@@ -109,7 +112,7 @@ class Draws:
                 theta = Normals(response.scale * mean, response.scale**2 * variance)
         signal = Normals(response.to_modelled(means), response.scale**2 * variances)
         scatter = response.scale**2 * self.scatter[:, None]
-        return Effects(theta, signal, replace(signal, variances=signal.variances + scatter))
+        return Predictive(theta, signal, replace(signal, variances=signal.variances + scatter))
 
     def _fields(self, rows: Rows, solver: Solver) -> tuple[Floats, Floats]:
         if has_fixed_sites(self.model.spec):

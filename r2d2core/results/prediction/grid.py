@@ -7,18 +7,14 @@ import shapely
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.base.text import counted, number, quote
+from r2d2core.geo.areas import beside, merged, sampled_area
 from r2d2core.geo.crs import describe_crs, reproject
-from r2d2core.geo.frame import MapFrame, near
+from r2d2core.geo.frame import MapFrame
+from r2d2core.geo.raster import MAX_RASTER_CELLS
 from r2d2core.geo.sites import EARTH_RADIUS_KM, Sites, tidy_coordinates
 from r2d2core.results.prediction.settings import MAX_GRID_CELLS, PredictSettings
 from r2d2core.tables.table import Table
 
-MAX_RASTER_CELLS = 10 * MAX_GRID_CELLS
-"""In the rectangle around a grid, filled or not."""
-_CONCAVITY = 0.3
-_CHANCE_GAP = 4
-"""Evenly scattered sites leave gaps of this many mean spacings by chance, so the hull is not cut into there."""
-_MARGIN = 0.02
 _KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 
 
@@ -27,7 +23,7 @@ def grid_table(sites: Sites, boundary: Table | None, settings: PredictSettings) 
     if not sites.located:
         raise InputError("This fit has no coordinates, so there is no grid. Give a table of new rows.")
     frame = MapFrame(sites)
-    area, notes = (_sampled_area(frame), []) if boundary is None else _inside(boundary, frame, settings.crs)
+    area, notes = (sampled_area(frame), []) if boundary is None else _inside(boundary, frame, settings.crs)
     length = _KM_PER_DEGREE if sites.geographic else 1.0
     side = settings.cell_size or float(f"{length * np.sqrt(area.area / frame.aspect / settings.cells):.2g}")
     step = side / length * np.array([frame.aspect, 1])
@@ -50,29 +46,11 @@ def grid_table(sites: Sites, boundary: Table | None, settings: PredictSettings) 
     return Table(centres, np.arange(1, len(centres) + 1), "grid", notes=tuple(notes)), (float(step[0]), float(step[1]))
 
 
-def _sampled_area(frame: MapFrame) -> shapely.Geometry:
-    """The regions, or else a concave hull of the sites with a small margin."""
-    if frame.polygons is not None:
-        return _merged(frame.polygons)
-    margin = _MARGIN * (np.ptp(frame.positions, axis=0).max() or 1.0)
-    spaced = np.unique(np.round(frame.positions / (margin / 4)), axis=0, return_index=True)[1]
-    points = shapely.multipoints(frame.positions[spaced])
-    return shapely.concave_hull(points, _concavity(points, len(spaced))).buffer(margin)
-
-
-def _concavity(points: shapely.Geometry, count: int) -> float:
-    """The longest edge that the hull keeps, from 0 for the shortest of the triangulation to 1 for its longest."""
-    if not (area := points.convex_hull.area) > 0:
-        return _CONCAVITY
-    edges = shapely.length(shapely.get_parts(shapely.delaunay_triangles(points, only_edges=True)))
-    return float(np.interp(_CHANCE_GAP * np.sqrt(area / count), np.quantile(edges, [0, 1]), [0, 1]).clip(_CONCAVITY))
-
-
 def _inside(boundary: Table, frame: MapFrame, crs: str) -> tuple[shapely.Geometry, list[str]]:
     sites, name, notes = frame.sites, quote(boundary.name), []
     if not boundary.has_polygons:
         raise InputError(f"{name} holds no polygons. Give the boundary as GeoJSON, a GeoPackage or a zipped shapefile.")
-    area, source = _merged(boundary.geometry), crs if crs.startswith("EPSG") else boundary.crs
+    area, source = merged(boundary.geometry), crs if crs.startswith("EPSG") else boundary.crs
     if source is not None and source != sites.crs:
         geographic, _, title = describe_crs(source)
         if (target := sites.crs) is not None:
@@ -87,8 +65,8 @@ def _inside(boundary: Table, frame: MapFrame, crs: str) -> tuple[shapely.Geometr
         else:
             notes.append("The fit has no coordinate system, so the boundary's coordinates were taken as they are.")
     if sites.geographic:
-        area = _beside(area, frame.view[:, 0].mean())
-    if not (area := _merged(np.array([area]))).area > 0:
+        area = beside(area, frame.view[:, 0].mean())
+    if not (area := merged(np.array([area]))).area > 0:
         raise InputError(f"The polygons in {name} enclose no area. Use another boundary.")
     return area, notes
 
@@ -98,16 +76,3 @@ def _reprojected(points: Floats, source: str, target: str, name: str) -> Floats:
     if not np.isfinite(moved).all():
         raise InputError(f"Part of {name} has no place in the coordinate system (CRS) of the fit. Use a smaller area.")
     return moved
-
-
-def _beside(area: shapely.Geometry, longitude: float) -> shapely.Geometry:
-    """Each part moved by whole turns to lie nearest this meridian, as the sites of a `MapFrame` do."""
-    parts = shapely.get_parts(area)
-    middles = shapely.bounds(parts)[:, ::2].mean(axis=1)
-    turns = near(middles, longitude) - middles
-    moved = [shapely.transform(part, np.array([turn, 0]).__add__) for part, turn in zip(parts, turns, strict=True)]
-    return shapely.GeometryCollection(moved)
-
-
-def _merged(shapes: np.ndarray) -> shapely.Geometry:
-    return shapely.union_all(shapely.make_valid(shapes))

@@ -117,11 +117,11 @@ def run_prediction(posterior: Posterior, plan: Plan, progress: Callable[[Progres
         left = (time.perf_counter() - started) * (len(rows) / chunk.start - 1) if chunk.start else None
         report(Progress("Predicting", chunk.start, len(rows), left))
         some = rows.take(chunk)
-        effects = draws.at(some, solver)
+        predictive = draws.at(some, solver)
         found = (
-            theta_columns(model, effects)
+            theta_columns(model, predictive)
             if plan.theta_only
-            else response_columns(model, effects, some.size, plan.threshold)
+            else response_columns(model, predictive, some.size, plan.threshold)
         )
         columns = columns or {name: np.full(len(reasons), np.nan) for name in found}
         for name, values in found.items():

@@ -17,10 +17,10 @@ from r2d2core.base.files import check_output_file, write_whole
 from r2d2core.base.spreadsheet import csv_bytes
 from r2d2core.base.text import counted
 from r2d2core.geo.frame import Cells
+from r2d2core.geo.geodata import encode, located
+from r2d2core.geo.raster import find_cells, geotiff_bytes
 from r2d2core.geo.sites import Sites, distinct_rows, sites_like, take_sites
 from r2d2core.model.components import Model
-from r2d2core.results.geodata import encode, located
-from r2d2core.results.prediction.raster import find_cells, geotiff_bytes
 
 if TYPE_CHECKING:
     import geopandas

@@ -7,11 +7,11 @@ import shapely
 
 from r2d2core import InputError
 from r2d2core.cli import main
+from r2d2core.geo.raster import find_cells
 from r2d2core.geo.sites import build_sites
 from r2d2core.model.samples import SAMPLES
 from r2d2core.present.plots.surfaces import coarse_grid, prediction_layers, prediction_map
 from r2d2core.results.prediction.grid import grid_table
-from r2d2core.results.prediction.raster import find_cells
 from r2d2core.results.prediction.settings import PredictSettings
 from r2d2core.tables.reading import read_table
 from tests.factories import simulated_frame

@@ -8,8 +8,9 @@ import numpy as np
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.geo.frame import Cells, MapFrame
 from r2d2core.geo.sites import Sites
-from r2d2core.results.prediction.grid import MAX_RASTER_CELLS
 
+MAX_RASTER_CELLS = 10_000_000
+"""In the rectangle around a grid, filled or not."""
 _LEAST_FILLED = 0.05
 _ROUNDING = 0.05
 """How far a site may be from its cell's centre, in cells, since coordinates are rounded in files."""
