@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
+import r2d2core.keywords as keywords
 from r2d2core.base.errors import InputError
 from r2d2core.base.options import sort_settings
 from r2d2core.base.placement import Placement
 from r2d2core.base.progress import Progress
 from r2d2core.base.settings import FitSettings
+from r2d2core.keywords import shows_settings
 from r2d2core.model.data.build import build_design
 from r2d2core.model.idle import idle_warnings
 from r2d2core.model.spec import PYTHON_KERNELS, UNNAMED_RESPONSE, ModelSpec
+from r2d2core.results.checks.settings import CheckSettings
+from r2d2core.results.comparison.settings import BeliefChanges, ScoreSettings
+from r2d2core.results.prediction.settings import PredictSettings
 from r2d2core.tables.read_options import JoinOptions, ReadOptions
 from r2d2core.tables.reading import read_joined, read_table
 
@@ -24,12 +29,15 @@ if TYPE_CHECKING:
     import geopandas
     import pandas as pd
 
+    from r2d2core.present.comparison.comparison import Comparison
     from r2d2core.present.comparison.reweighted import Reweighted
     from r2d2core.priors.exploration import PriorExploration
     from r2d2core.results.checks.checking import Checks
     from r2d2core.results.posterior import Posterior
     from r2d2core.results.prediction.result import Prediction
     from r2d2core.tables.table import Table
+
+_FIT_OPTIONS = (ModelSpec, FitSettings, ReadOptions, JoinOptions)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,17 +94,17 @@ class Fit:
 
         return to_geodataframe(self.posterior)
 
+    @shows_settings(keywords.PredictKeywords, PredictSettings, ReadOptions)
     def predict(
         self,
         new: Any = None,
         *,
         boundary: Any = None,
         progress: Callable[[Progress], None] | None = None,
-        **options: Any,
+        **options: Unpack[keywords.PredictKeywords],
     ) -> Prediction:
         """Predict at the rows of a frame or a file; without one, on a grid over the sampled area or a `boundary`."""
         from r2d2core.results.prediction.predicting import plan_prediction, run_prediction
-        from r2d2core.results.prediction.settings import PredictSettings
 
         asked, reading = sort_settings(options, PredictSettings, ReadOptions)
         settings = PredictSettings(**asked)
@@ -108,20 +116,27 @@ class Fit:
         issue_warnings(prediction.warnings)
         return prediction
 
-    def check(self, *, progress: Callable[[Progress], None] | None = None, **options: Any) -> Checks:
+    @shows_settings(keywords.CheckKeywords, CheckSettings, Placement)
+    def check(
+        self, *, progress: Callable[[Progress], None] | None = None, **options: Unpack[keywords.CheckKeywords]
+    ) -> Checks:
         """Predictive checks, variograms, leave-one-out and, unless `folds` is 0, blocked cross-validation."""
         from r2d2core.results.checks.checking import run_checks
-        from r2d2core.results.checks.settings import CheckSettings
 
         asked, where = sort_settings(options, CheckSettings, Placement)
         checks = run_checks(self.posterior.placed(Placement(**where)), CheckSettings(**asked), progress)
         issue_warnings(checks.warnings)
         return checks
 
+    @shows_settings(keywords.PlacementKeywords, Placement)
     def refit_set(
-        self, name: str = "priors", *, progress: Callable[[Progress], None] | None = None, **placement: Any
+        self,
+        name: str = "priors",
+        *,
+        progress: Callable[[Progress], None] | None = None,
+        **placement: Unpack[keywords.PlacementKeywords],
     ) -> dict[str, Fit]:
-        """This model under the paper's 'priors' or 'sensitivity' set, for `compare`. Takes `cores` and `scheduler`."""
+        """This model under the paper's 'priors' or 'sensitivity' set, for `compare`."""
         from r2d2core.results.comparison.batch import fit_set
 
         notes: list[str] = []
@@ -130,10 +145,10 @@ class Fit:
         issue_warnings(notes)
         return fits
 
-    def reweight(self, **changes: Any) -> Reweighted:
+    @shows_settings(keywords.BeliefKeywords, BeliefChanges)
+    def reweight(self, **changes: Unpack[keywords.BeliefKeywords]) -> Reweighted:
         """The posterior under another `a`, `b`, `construction` or `r2_distribution`, without fitting again."""
         from r2d2core.present.comparison.reweighted import Reweighter
-        from r2d2core.results.comparison.settings import BeliefChanges
 
         reweighted = Reweighter(self.posterior).to(BeliefChanges(**changes))
         issue_warnings(reweighted.warnings if reweighted.trusted else [reweighted.verdict])
@@ -170,19 +185,20 @@ class Fit:
         return f"{heading}\n{self.summary.to_string(float_format='{:.4g}'.format)}"
 
 
+@shows_settings(keywords.FitKeywords, *_FIT_OPTIONS)
 def fit(
     data: Any,
     spec: ModelSpec | None = None,
     *,
     correlation: Any = None,
     progress: Callable[[Progress], None] | None = None,
-    **options: Any,
+    **options: Unpack[keywords.FitKeywords],
 ) -> Fit:
     """Fit a spatial regression to a DataFrame, a GeoDataFrame or a file.
 
     >>> fit(frame, response="zinc", transform="log", coords=("x", "y"), covariates=["dist", "elev"])
 
-    `options` are the model, sampling and reading settings that `r2d2 fit --help` lists; they override `spec`.
+    The settings are those that `r2d2 fit --help` lists. They override `spec`; with no `spec`, `response` is required.
     `correlation` is your own kernel: a function `(a, b, rho)` of two arrays of coordinates that returns the matrix
     of correlations between them, or a matrix with a row and a column for each row of the data. `progress` is called
     now and then with the `stage`, and the work `done` out of a `total`.
@@ -196,20 +212,49 @@ def fit(
     return result
 
 
+@shows_settings(keywords.PriorKeywords, *_FIT_OPTIONS)
 def simulate_prior(
-    data: Any, spec: ModelSpec | None = None, *, correlation: Any = None, draws: int | None = None, **options: Any
+    data: Any,
+    spec: ModelSpec | None = None,
+    *,
+    correlation: Any = None,
+    draws: int | None = None,
+    **options: Unpack[keywords.PriorKeywords],
 ) -> PriorExploration:
     """What a prior implies for these covariates and sites. It takes what `fit` takes.
 
     The response is ignored and may be left out, except that counts with no `baseline` give their overall rate.
+    `draws` is the number of draws from the prior.
     """
     from r2d2core.priors.exploration import explore_prior, prior_design
 
     unnamed = {"response": UNNAMED_RESPONSE} if spec is None else {}
-    spec, settings, table = _inputs(data, spec, correlation, unnamed | options)
+    spec, settings, table = _inputs(data, spec, correlation, {**unnamed, **options})
     design = prior_design(table, spec, correlation)
     issue_warnings([*idle_warnings(spec), *design.warnings])
     return explore_prior(spec, design, settings) if draws is None else explore_prior(spec, design, settings, draws)
+
+
+@shows_settings(keywords.CheckKeywords, ScoreSettings, Placement)
+def compare(
+    fits: Mapping[str, Fit | str | os.PathLike[str]] | Sequence[Fit | str | os.PathLike[str]],
+    *,
+    scores: bool = True,
+    progress: Callable[[Progress], None] | None = None,
+    **options: Unpack[keywords.CheckKeywords],
+) -> Comparison:
+    """Set fits, run folders or zipped runs side by side. A dictionary names them.
+
+    >>> compare({"with elevation": full, "without": reduced}, folds=5)
+
+    Each is scored by leave-one-out unless `scores` is false. `folds` adds cross-validation.
+    """
+    from r2d2core.present.comparison.gathering import gather, scoring
+
+    asked, where = sort_settings(options, ScoreSettings, Placement)
+    comparison = gather(_posteriors(fits), scoring(ScoreSettings(**asked), wanted=scores), Placement(**where), progress)
+    issue_warnings(comparison.warnings)
+    return comparison
 
 
 def load(folder: str | os.PathLike[str], *, correlation: Any = None) -> Fit:
@@ -238,11 +283,20 @@ def issue_warnings(messages: Iterable[str]) -> None:
         warnings.warn(message, stacklevel=3)
 
 
+def _posteriors(fits: Any) -> Any:
+    """With each `Fit` replaced by its posterior."""
+    if isinstance(fits, Mapping):
+        return {name: _posteriors(each) for name, each in fits.items()}
+    if isinstance(fits, Collection) and not isinstance(fits, str):
+        return [each.posterior if isinstance(each, Fit) else each for each in fits]
+    return fits.posterior if isinstance(fits, Fit) else fits
+
+
 def _inputs(
     data: Any, spec: ModelSpec | None, correlation: Any, options: Mapping[str, Any]
 ) -> tuple[ModelSpec, FitSettings, Table]:
     """Sort the keywords, and read the data. A `correlation` chooses its own kernel."""
-    model, sampling, reading, join = sort_settings(options, ModelSpec, FitSettings, ReadOptions, JoinOptions)
+    model, sampling, reading, join = sort_settings(options, *_FIT_OPTIONS)
     if spec is not None and not isinstance(spec, ModelSpec):
         raise InputError("The second argument is a ModelSpec. Give settings by name, as in response='zinc'.")
     model = (spec.model_dump(exclude_defaults=True) if spec else {}) | model
