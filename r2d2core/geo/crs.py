@@ -7,8 +7,9 @@ import numpy as np
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
-from r2d2core.geo.sites import PLAIN_UNIT, WGS84
 
+WGS84 = "EPSG:4326"
+PLAIN_UNIT = "coordinate units"
 _UNITS = {"metre": "m", "meter": "m", "kilometre": "km", "foot": "ft", "us survey foot": "US ft"}
 _REFERS_TO_FILE = re.compile(r"(?i)PARAMETERFILE|_GRIDS|\b(init|file|model|\w*grids)\s*=(?!@null(\s|\"|$))")
 

@@ -1,6 +1,6 @@
 """Where things go on a map: positions, the view, the land behind it, and cells for very many sites."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +9,9 @@ import shapely
 
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
+from r2d2core.geo.crs import WGS84
 from r2d2core.geo.outlines import land_within
-from r2d2core.geo.sites import Sites
+from r2d2core.geo.sites import Sites, some_sites
 
 MIN_OUTLINE_DEGREES = 0.3
 """The outlines are good to a few kilometres, so on a smaller map they would put sites on the wrong side of a shore."""
@@ -67,9 +68,7 @@ class MapFrame:
         inside = np.flatnonzero(((self.positions >= window[0]) & (self.positions <= window[1])).all(axis=1))
         if not len(inside):
             raise InputError("There is no site in this part of the map. Widen it.")
-        polygons = None if self.sites.polygons is None else np.asarray(self.sites.polygons)[inside]
-        arrays = {name: getattr(self.sites, name)[inside] for name in ("coordinates", "points", "plane")}
-        return MapFrame(replace(self.sites, index=np.arange(len(inside)), polygons=polygons, **arrays)), inside
+        return MapFrame(some_sites(self.sites, inside)), inside
 
     @cached_property
     def positions(self) -> Floats:
@@ -142,7 +141,7 @@ class MapFrame:
 
     @cached_property
     def _projection(self) -> pyproj.Transformer:
-        return pyproj.Transformer.from_crs("EPSG:4326", self.sites.crs, always_xy=True)
+        return pyproj.Transformer.from_crs(WGS84, self.sites.crs, always_xy=True)
 
     @cached_property
     def _centre(self) -> float:

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from r2d2core.base.arrays import Floats, Ints
+from r2d2core.geo.crs import PLAIN_UNIT, WGS84
 
 EARTH_RADIUS_KM = 6371.0088
-PLAIN_UNIT = "coordinate units"
-WGS84 = "EPSG:4326"
 _DEGREE_DECIMALS = 10
 """Degrees are rounded to a hundredth of a millimetre, so that 350.1 and -9.9 are the very same number."""
 

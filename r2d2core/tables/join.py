@@ -7,6 +7,7 @@ import numpy as np
 from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import counted, quote, quoted
+from r2d2core.tables.formats import describe_formats
 from r2d2core.tables.table import Table, plain
 from r2d2core.tables.values import Grouping, loose_label, match_labels, read_labels
 
@@ -19,9 +20,7 @@ def join_regions(table: Table, regions: Table, key: str, region_key: str | None 
     A row without a polygon stays, and is left out of a fit as a gap. Unmatched keys on both sides are listed.
     """
     if not regions.has_polygons:
-        raise InputError(
-            f"{quote(regions.name)} has no polygons. Use a GeoJSON, GeoPackage or zipped shapefile of regions."
-        )
+        raise InputError(f"{quote(regions.name)} has no polygons. Use {describe_formats(geodata=True)} of regions.")
     ours, theirs = read_labels(table, key), read_labels(regions, region_key or key)
     keyed = np.flatnonzero(theirs.codes >= 0)
     if len(keyed) > len(theirs.levels):

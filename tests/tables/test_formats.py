@@ -15,7 +15,7 @@ import shapely
 
 from r2d2core.base.errors import InputError
 from r2d2core.model.data.build import build_design
-from r2d2core.tables.formats.parquet import load_table, save_table
+from r2d2core.tables.formats.parquet import save_table
 from r2d2core.tables.read_options import ReadOptions
 from r2d2core.tables.reading import read_table
 
@@ -134,7 +134,7 @@ def test_a_saved_table_comes_back_whole(points, tmp_path):
         read_table(points[["geometry"]]),
     ):
         save_table(table, tmp_path / "data.parquet")
-        back = load_table(tmp_path / "data.parquet")
+        back = read_table(tmp_path / "data.parquet")
         pd.testing.assert_frame_equal(back.frame, table.frame, check_column_type=False)
         for name in ("name", "crs", "options", "notes", "warnings", "ambiguities", "sheets"):
             assert getattr(back, name) == getattr(table, name)

@@ -17,7 +17,7 @@ CAPPED = """
 import json, resource, sys
 from pathlib import Path
 import numpy as np, pandas as pd, psutil
-from r2d2core.data import geojson, storage, workbooks
+import python_calamine, shapely
 from r2d2core.model.data.build import ModelSpec, build_design
 from r2d2core.tables.reading import InputError, read_table
 

@@ -14,7 +14,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.model.data.build import build_design
 from r2d2core.model.data.roles import describe_columns, guess_roles
 from r2d2core.model.spec import KernelName, ModelSpec
-from r2d2core.tables.formats.parquet import load_table, save_table
+from r2d2core.tables.formats.parquet import save_table
 from r2d2core.tables.reading import read_table
 from tests.factories import simulated_frame
 
@@ -90,7 +90,7 @@ def test_any_grid_is_refused_or_can_be_described_guessed_and_saved(tmp_path_fact
     assert set(guess_roles(table)["covariates"]) <= set(table.columns)
     path = tmp_path_factory.getbasetemp() / "any.parquet"
     save_table(table, path)
-    pd.testing.assert_frame_equal(load_table(path).frame, table.frame)
+    pd.testing.assert_frame_equal(read_table(path).frame, table.frame)
 
 
 anything = (

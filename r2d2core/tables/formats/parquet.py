@@ -8,26 +8,52 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Ambiguity, Remarks
-from r2d2core.geo.crs import name_crs
-from r2d2core.geo.sites import WGS84
+from r2d2core.geo.crs import WGS84, name_crs
 from r2d2core.tables import sizes
+from r2d2core.tables.formats.format import File, Format
 from r2d2core.tables.frames import table_from_frame, with_geometry
 from r2d2core.tables.read_options import ReadOptions
-from r2d2core.tables.reading import read_table
+from r2d2core.tables.refusing import refusing
 from r2d2core.tables.table import Table
 
 _KEY = b"r2d2"
 _VERSION = 1
 # A column name never starts with a space, so these two cannot collide with one.
 _ROW, _GEOMETRY = " row", " geometry"
+_DAMAGED = "The Parquet file is damaged or cut short. Write it again, or use CSV."
+
+
+class Parquet(Format):
+    name, title, extensions = "parquet", "a Parquet file", ("parquet",)
+
+    def recognises(self, file: File) -> bool:
+        return file.data.startswith(b"PAR1") and b"\x00" in file.data
+
+    def read(self, file: File) -> Table:
+        with refusing(_DAMAGED, pa.ArrowException, OSError, ValueError, KeyError, TypeError, AttributeError):
+            columns = _read_within_limits(file.data)
+            metadata = columns.schema.metadata or {}
+            if _KEY in metadata and _ROW in columns.column_names:
+                return _restore(columns, json.loads(metadata[_KEY]), file.options, file.remarks)
+            file.remarks.notes.append("A Parquet file.")
+            geo = json.loads(metadata.get(b"geo", "{}"))
+            shapes = geo.get("columns", {})
+            frame = columns.drop_columns(list(shapes)).to_pandas(ignore_metadata=True)
+            frame = frame.drop(columns="__index_level_0__", errors="ignore")
+            table = table_from_frame(frame, file.options, file.remarks)
+            if not shapes:
+                return table
+            crs = name_crs(shapes[geo["primary_column"]].get("crs", WGS84))
+            return with_geometry(table, _shapes(columns[geo["primary_column"]]), crs, file.remarks)
 
 
 def save_table(table: Table, path: str | os.PathLike[str]) -> None:
-    """Write one Parquet file, from which `load_table` and `read_table` give the same table back."""
+    """Write one Parquet file, from which `read_table` gives the same table back."""
+    import pyarrow.parquet as pq
+
     columns = {name: pa.array(column, from_pandas=True) for name, column in table.frame.items()}
     columns[_ROW] = pa.array(table.rows)
     if table.geometry is not None:
@@ -49,32 +75,15 @@ def save_table(table: Table, path: str | os.PathLike[str]) -> None:
 
 def load_table(path: str | os.PathLike[str]) -> Table:
     """Read what `save_table` wrote."""
+    from r2d2core.tables.reading import read_table
+
     return read_table(path)
-
-
-def read_parquet(data: bytes, options: ReadOptions, remarks: Remarks) -> Table:
-    try:
-        columns = _read_within_limits(data)
-        metadata = columns.schema.metadata or {}
-        if _KEY in metadata and _ROW in columns.column_names:
-            return _restore(columns, json.loads(metadata[_KEY]), options, remarks)
-        remarks.notes.append("A Parquet file.")
-        geo = json.loads(metadata.get(b"geo", "{}"))
-        shapes = geo.get("columns", {})
-        frame = columns.drop_columns(list(shapes)).to_pandas(ignore_metadata=True)
-        table = table_from_frame(frame.drop(columns="__index_level_0__", errors="ignore"), options, remarks)
-        if not shapes:
-            return table
-        crs = name_crs(shapes[geo["primary_column"]].get("crs", WGS84))
-        return with_geometry(table, _shapes(columns[geo["primary_column"]]), crs, remarks)
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, AttributeError):
-        raise InputError("The Parquet file is damaged or cut short. Write it again, or use CSV.") from None
 
 
 def _read_within_limits(data: bytes) -> pa.Table:
     """Text is read as dictionaries first: one long value repeated in every row takes no room in the file."""
+    import pyarrow.parquet as pq
+
     file = pq.ParquetFile(pa.BufferReader(data))
     about, schema = file.metadata, file.schema_arrow
     sizes.check_shape(about.num_rows, about.num_columns)
@@ -96,10 +105,9 @@ def _read_within_limits(data: bytes) -> pa.Table:
 def _shapes(wkb: pa.ChunkedArray) -> Any:
     import shapely
 
-    try:
+    message = "The geometry in the Parquet file cannot be read. Save it as GeoPackage."
+    with refusing(message, shapely.errors.ShapelyError, NotImplementedError):
         return shapely.from_wkb(np.array(wkb.to_pylist(), dtype=object))
-    except (shapely.errors.ShapelyError, NotImplementedError):
-        raise InputError("The geometry in the Parquet file cannot be read. Save it as GeoPackage.") from None
 
 
 def _restore(columns: pa.Table, about: dict[str, Any], options: ReadOptions, remarks: Remarks) -> Table:

@@ -4,16 +4,13 @@ import io
 import re
 from dataclasses import replace
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-from r2d2core.base.errors import InputError
-from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import quote
 from r2d2core.tables import sizes
 from r2d2core.tables.archives import Archive, choose
 from r2d2core.tables.cells import cell_text
+from r2d2core.tables.formats.format import File, Format
 from r2d2core.tables.layout import Grid, table_from_grid
-from r2d2core.tables.read_options import ReadOptions
+from r2d2core.tables.refusing import refusing
 from r2d2core.tables.table import Table
 
 _CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]*\s)?r\s*=\s*["']([A-Za-z]{1,7})([0-9]{1,10})["'][^<>]*(?<!/)>""")
@@ -22,33 +19,39 @@ _ROW = re.compile(
 )
 _SHARED = re.compile(rb"""\st\s*=\s*["']s["'][^<>]*>\s*<(?:\w+:)?v>\s*([0-9]{1,10})""")
 _STRING_END = re.compile(rb"</(?:\w+:)?si>|<(?:\w+:)?si\s*/>")
+_DAMAGED = "The workbook is damaged or locked with a password. Save it again as xlsx or CSV."
 
 
-def read_workbook(data: bytes, options: ReadOptions, remarks: Remarks, archive: Archive | None = None) -> Table:
-    """`archive` is the same data opened as a zip, for xlsx."""
-    if archive is not None:
-        _check_extent(archive)
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        about = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        sheets = [sheet.name for sheet in sorted(about, key=lambda sheet: sheet.visible != SheetVisibleEnum.Visible)]
-        if options.sheet is None and len(sheets) > 1:
-            # A cover sheet of notes is one column wide, or empty.
-            tables = (name for name in sheets if min((found := book.get_sheet_by_name(name)).width, found.height) > 1)
-            first = next(tables, sheets[0])
-            sheets.sort(key=first.__ne__)
-        name = choose(tuple(sheets), "sheet", options, remarks)
-        sheet = book.get_sheet_by_name(name)
-        last_row, last_column = sheet.end or (0, 0)
-        sizes.check_shape(last_row + 1, last_column + 1)
-        records = sheet.to_python(skip_empty_area=False)
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException:  # A panic in the Rust reader is no Exception.
-        raise InputError("The workbook is damaged or locked with a password. Save it again as xlsx or CSV.") from None
-    remarks.notes.append(f"The sheet {quote(name)} of a workbook.")
-    grid = Grid.of([cell_text(value) for value in record] for record in records)
-    return replace(table_from_grid(grid, options, remarks), sheets=tuple(sheets))
+class Workbook(Format):
+    name, title, extensions = "workbook", "an Excel workbook", ("xlsx", "xlsm", "xls")
+    marks = (b"\xd0\xcf\x11\xe0",)
+
+    def recognises(self, file: File) -> bool:
+        return "xl/workbook.xml" in file.archive.names if file.archive else super().recognises(file)
+
+    def read(self, file: File) -> Table:
+        from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+        if file.archive:
+            _check_extent(file.archive)
+        with refusing(_DAMAGED, BaseException):  # A panic in the Rust reader is no Exception.
+            book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
+            about = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+            about.sort(key=lambda sheet: sheet.visible != SheetVisibleEnum.Visible)
+            sheets = [sheet.name for sheet in about]
+            if file.options.sheet is None and len(sheets) > 1:
+                # A cover sheet of notes is one column wide, or empty.
+                loaded = map(book.get_sheet_by_name, sheets)
+                first = next((found.name for found in loaded if min(found.width, found.height) > 1), sheets[0])
+                sheets.sort(key=first.__ne__)
+            name = choose(tuple(sheets), "sheet", file.options, file.remarks)
+            sheet = book.get_sheet_by_name(name)
+            last_row, last_column = sheet.end or (0, 0)
+            sizes.check_shape(last_row + 1, last_column + 1)
+            records = sheet.to_python(skip_empty_area=False)
+        file.remarks.notes.append(f"The sheet {quote(name)} of a workbook.")
+        grid = Grid.of([cell_text(value) for value in record] for record in records)
+        return replace(table_from_grid(grid, file.options, file.remarks), sheets=tuple(sheets))
 
 
 def _check_extent(archive: Archive) -> None:
