@@ -47,6 +47,14 @@ class Job:
         return bool(self._read(_REQUEST))
 
     @property
+    def kind(self) -> str:
+        return self._read(_REQUEST)["kind"]
+
+    @property
+    def cores(self) -> int:
+        return self._read(_REQUEST)["cores"]
+
+    @property
     def parameters(self) -> dict[str, Any]:
         return self._read(_REQUEST).get("parameters", {})
 
@@ -58,7 +66,7 @@ class Job:
         return worker if worker is not None and worker.is_alive() else None
 
     def start(self, kind: str, parameters: dict[str, Any], cores: int = 1) -> None:
-        """Queue work of one of the worker's `KINDS`. While the job is active this does nothing."""
+        """Queue work of one of the `KINDS`. While the job is active this does nothing."""
         with self.queue.locked():
             if self.status().active:
                 return
@@ -74,10 +82,9 @@ class Job:
             self.queue.join(worker, cores)
 
     def restart(self) -> None:
-        request = self._read(_REQUEST)
-        if not request:
+        if not self.exists:
             raise InputError("This work was never started, so it cannot be restarted. Start it afresh.")
-        self.start(request["kind"], request["parameters"], request["cores"])
+        self.start(self.kind, self.parameters, self.cores)
 
     def cancel(self) -> None:
         """End it, and return when none of its processes is left."""
@@ -99,10 +106,6 @@ class Job:
             status = self._known_status()
         return status or Status("failed", self._cause_of_death())
 
-    @property
-    def kind(self) -> str:
-        return self._read(_REQUEST)["kind"]
-
     def report(self, progress: Progress, ahead: int = 0) -> None:
         """For the worker. Work goes on even if its progress cannot be written."""
         with suppress(InputError):
@@ -122,9 +125,8 @@ class Job:
         if not report:
             return Status("queued", "Starting.")
         if ahead := report["ahead"]:
-            return Status(
-                "queued", f"Waiting for free cores, behind {ahead} other job{'s' * (ahead > 1)}.", None, ahead
-            )
+            ending = "s" if ahead > 1 else ""
+            return Status("queued", f"Waiting for free cores, behind {ahead} other job{ending}.", None, ahead)
         progress = Progress(**report["progress"])
         return Status("running", f"{progress.stage}.", progress)
 

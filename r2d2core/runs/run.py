@@ -7,7 +7,7 @@ import json
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,7 @@ from r2d2core.runs.queue import Queue
 from r2d2core.runs.record import Record, Result, clean_name
 
 if TYPE_CHECKING:
+    from r2d2core.model.components import Model
     from r2d2core.model.design import Design
     from r2d2core.results.posterior import Posterior
     from r2d2core.tables.table import Table
@@ -92,6 +93,18 @@ class Run:
         with self.reading("design"):
             return load_design(self.folder)
 
+    def model(self, correlation: Any = None) -> Model:
+        """`correlation` is the function that the fit was given, if any. Only new computations need it."""
+        from r2d2core.model.components import build_model
+
+        spec, design = self.record.spec, self.design()
+        if correlation is None:
+            with self.reading("design"):
+                return build_model(spec, design)
+        if spec.kernel != "function" or not callable(correlation):
+            raise InputError("Only a run that was fitted with a correlation function takes one. Leave it out.")
+        return build_model(spec, dataclasses.replace(design, correlation=correlation))  # Its faults are no damage.
+
     def table(self) -> Table:
         """The data, as they were read."""
         from r2d2core.tables.formats.parquet import load_table
@@ -100,8 +113,6 @@ class Run:
             return load_table(self.data_path)
 
     def posterior(self, correlation: Any = None) -> Posterior:
-        """`correlation` is the function that the fit was given, if any. Only new computations need it."""
-        from r2d2core.model.components import build_model
         from r2d2core.results.posterior import Posterior
         from r2d2core.sampling.trace import Trace
 
@@ -109,13 +120,7 @@ class Run:
         if not status.finished:
             broken = status.state in ("damaged", "newer")
             raise InputError(status.message if broken else f"This run has not finished. {status.message}")
-        record, design = self.record, self.design()
-        if correlation is not None:
-            if record.spec.kernel != "function" or not callable(correlation):
-                raise InputError("Only a run that was fitted with a correlation function takes one. Leave it out.")
-            design = dataclasses.replace(design, correlation=correlation)
-        with self.reading("design") if correlation is None else nullcontext():  # A faulty function is no damage.
-            model = build_model(record.spec, design)
+        record, model = self.record, self.model(correlation)
         with self.reading(layout.TRACE):
             trace = Trace.from_arrays(load_arrays(self.folder / layout.TRACE))
             posterior = Posterior(model, record.settings, trace, self.result.info)
@@ -138,10 +143,12 @@ class Run:
 
     def start(self) -> None:
         """Queue the fit, unless it is active or finished."""
+        from r2d2core.runs.kinds.fit import FIT
+
         with self._queue.locked():
             if not (self.folder / layout.RESULT).exists():
                 self._remove_partial_files()
-                self.job("fit").start("fit", {}, self._cores())
+                FIT.start(self, FIT.settings())
 
     restart = start
 
@@ -181,17 +188,6 @@ class Run:
                 if size != sizes.get(name, size):
                     raise ValueError("its size has changed")
         return Status("finished", "Finished.")
-
-    def _cores(self) -> int:
-        """A dense fit can keep one core busy for each chain, and a Vecchia fit any number."""
-        from r2d2core.base.executor import available_cores
-        from r2d2core.model.components import build_model
-        from r2d2core.solvers.solver import choose_solver
-
-        record = self.record
-        cores = available_cores(record.settings)
-        solver = choose_solver(build_model(record.spec, self.design()), record.settings)
-        return cores if solver == "vecchia" else min(cores, record.settings.chains)
 
     def _remove_partial_files(self) -> None:
         if self.job("fit").worker is None:

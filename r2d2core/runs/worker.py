@@ -1,6 +1,5 @@
 """The background process: `python -m r2d2core.runs.worker JOB_FOLDER QUEUE_FOLDER TOKEN`."""
 
-import pkgutil
 import signal
 import sys
 import time
@@ -15,14 +14,8 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.progress import Progress
 from r2d2core.base.startup import spare_garbage_collections
 from r2d2core.runs.jobs import Job
+from r2d2core.runs.kinds import perform
 from r2d2core.runs.queue import Queue
-
-KINDS = {
-    "fit": "r2d2core.runs.fit_job:work",
-    "predict": "r2d2core.runs.predict_job:work",
-    "check": "r2d2core.runs.check_job:work",
-}
-"""Each is `work(job, progress)`, imported when its turn comes. It raises `InputError` to fail with a message."""
 
 _POLL_SECONDS = 0.25
 
@@ -37,7 +30,7 @@ def main(job: Job, token: str) -> None:
     try:
         if _await_turn(job, token):
             job.report(Progress("Starting"))
-            pkgutil.resolve_name(KINDS[job.kind])(job, _reporter(job))
+            perform(job, _reporter(job))
             job.conclude("finished", "Finished.")
     except (Stopped, Exception) as error:
         traceback.print_exc()

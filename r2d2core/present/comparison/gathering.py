@@ -20,9 +20,9 @@ from r2d2core.results.checks.checking import Checks, run_checks
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.results.comparison.settings import ScoreSettings
 from r2d2core.results.posterior import Posterior
+from r2d2core.runs.kinds.check import CHECK
 from r2d2core.runs.opening import open_run
 from r2d2core.runs.run import Run
-from r2d2core.runs.stored_checks import ensure_checks, stored_checks
 
 Source = Posterior | str | os.PathLike[str]
 Reporter = Callable[[Progress], None]
@@ -89,14 +89,14 @@ def gather(
                 checks[name] = _checks(fit, settings, placement, _naming(name, progress))
             except InputError as error:
                 remarks.append(f"{quote(name)} could not be scored as asked. {error}")
-                if isinstance(fit, Run) and (earlier := stored_checks(fit)):
+                if isinstance(fit, Run) and (earlier := CHECK.result(fit)):
                     checks[name] = earlier
     return Comparison(posteriors, checks, tuple(remarks))
 
 
 def _checks(fit: Posterior | Run, settings: CheckSettings, placement: Placement, progress: Reporter | None) -> Checks:
     if isinstance(fit, Run):
-        return ensure_checks(fit, settings, progress, placement)
+        return CHECK.ensure(fit, settings, progress, placement)
     return run_checks(fit.placed(placement), settings, progress)
 
 

@@ -1,0 +1,19 @@
+"""The kinds of background job, one to a file."""
+
+import pkgutil
+from collections.abc import Callable
+
+from r2d2core.base.progress import Progress
+from r2d2core.runs.jobs import Job
+
+KINDS = {
+    "fit": f"{__name__}.fit:FIT",
+    "predict": f"{__name__}.predict:PREDICT",
+    "check": f"{__name__}.check:CHECK",
+}
+"""Each is imported only when its turn comes, so that a worker stays small while it waits."""
+
+
+def perform(job: Job, progress: Callable[[Progress], None]) -> None:
+    """Do what the job's folder asks for, in this process."""
+    pkgutil.resolve_name(KINDS[job.kind]).perform(job, progress)
