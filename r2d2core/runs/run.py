@@ -107,10 +107,10 @@ class Run:
 
     def table(self) -> Table:
         """The data, as they were read."""
-        from r2d2core.tables.formats.parquet import load_table
+        from r2d2core.tables.reading import read_table
 
         with self.reading(layout.DATA):
-            return load_table(self.data_path)
+            return read_table(self.data_path)
 
     def posterior(self, correlation: Any = None) -> Posterior:
         from r2d2core.results.posterior import Posterior

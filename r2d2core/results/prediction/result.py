@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -26,14 +27,15 @@ if TYPE_CHECKING:
     import geopandas
 
 FORMATS = {"csv": "CSV", "gpkg": "GeoPackage", "geojson": "GeoJSON", "tif": "GeoTIFF"}
-_OTHER_ENDINGS = {"tiff": "tif", "json": "geojson"}
+_OTHER_ENDINGS = {"tiff": "tif", "json": "geojson", "htm": "html"}
 
 
-def format_of(path: Path) -> str:
-    """The key of `FORMATS` that a file's name asks for."""
+def format_of(path: Path, formats: Collection[str] = FORMATS) -> str:
+    """The one of `formats` that a file's name asks for."""
     ending = path.suffix.lower().removeprefix(".")
-    if (ending := _OTHER_ENDINGS.get(ending, ending)) not in FORMATS:
-        raise InputError(f"The format is told from the name, so end '{path.name}' in .csv, .gpkg, .geojson or .tif.")
+    if (ending := _OTHER_ENDINGS.get(ending, ending)) not in formats:
+        *others, last = (f".{name}" for name in formats)
+        raise InputError(f"The format is told from the name, so end '{path.name}' in {', '.join(others)} or {last}.")
     return ending
 
 

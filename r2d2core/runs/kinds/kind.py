@@ -13,7 +13,8 @@ from r2d2core.base.options import Options
 from r2d2core.base.progress import Progress
 from r2d2core.runs.jobs import Job
 from r2d2core.runs.run import Run
-from r2d2core.tables.formats.parquet import load_table, save_table
+from r2d2core.tables.formats.parquet import save_table
+from r2d2core.tables.reading import read_table
 from r2d2core.tables.table import Table
 
 Settings = TypeVar("Settings", bound=Options)
@@ -62,7 +63,7 @@ class JobKind(ABC, Generic[Settings]):
     def perform(self, job: Job, progress: Reporter) -> None:
         """Work on the request that `start` stored. The first release left out the parts that a kind does not use."""
         stored = job.parameters
-        tables = {name: load_table(job.folder / f"{name}.parquet") for name in stored.get("inputs", ())}
+        tables = {name: read_table(job.folder / f"{name}.parquet") for name in stored.get("inputs", ())}
         self.work(Request(Run.of(job), self.settings(**stored.get("settings", {})), tables), job.cores, progress)
 
 
