@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from r2d2core.base.errors import InputError
-from r2d2core.geo.sites import WGS84, Sites
+from r2d2core.geo.crs import WGS84
+from r2d2core.geo.sites import Sites
 
 if TYPE_CHECKING:
     import geopandas

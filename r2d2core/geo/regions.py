@@ -37,10 +37,11 @@ def find_neighbours(polygons: Any, contiguity: str, geographic: bool = False) ->
         shapes = np.append(shapes, shapely.transform(shapes, lambda points: points + np.array([360.0, 0.0])))
     tree, found, boxes = shapely.STRtree(shapes), [], 0
     for start in range(0, count, 100):
-        boxes += tree.query(shapes[start : min(start + 100, count)]).shape[1]
+        batch = shapes[start : min(start + 100, count)]
+        boxes += tree.query(batch).shape[1]
         if boxes > limits.MAX_NEIGHBOUR_PAIRS:
             raise InputError("Too many of the polygons overlap to find neighbours. Use regions that tile the area.")
-        left, right = tree.query(shapes[start : min(start + 100, count)], predicate="dwithin", distance=snap)
+        left, right = tree.query(batch, predicate="dwithin", distance=snap)
         found.append(np.column_stack([left + start, right]))
     pairs = np.concatenate(found)
     pairs = pairs[(pairs[:, 0] < pairs[:, 1]) & (pairs[:, 0] != pairs[:, 1] % count)]
@@ -60,6 +61,7 @@ def _repaired(polygons: Any) -> Any:
 
 
 def sizes_of_parts(edges: Ints, count: int) -> Ints:
+    """The number of regions in each connected part of the graph of neighbours."""
     from scipy import sparse
 
     graph = sparse.coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(count, count))

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from r2d2core.base.errors import InputError
-from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import counted, quote, quoted
 from r2d2core.tables.formats import describe_formats
 from r2d2core.tables.table import Table, plain
@@ -38,13 +37,12 @@ def join_regions(table: Table, regions: Table, key: str, region_key: str | None 
     polygon_of_level = np.append(keyed[np.argsort(theirs.codes[keyed])], -1)
     polygon = np.append(polygon_of_level[found], -1)[ours.codes]
 
-    remarks = Remarks(
-        notes=[f"Joined to the polygons of {quote(regions.name)} where {quote(key)} is {quote(theirs.name)}."]
-    )
+    note = f"Joined to the polygons of {quote(regions.name)} where {quote(key)} is {quote(theirs.name)}."
+    unmatched = []
     if lost := [level for level, match in zip(ours.levels, found, strict=True) if match < 0]:
-        remarks.warnings.append(f"No polygon matches {counted(len(lost), 'key')} of the table: {quoted(lost, 50)}.")
+        unmatched.append(f"No polygon matches {counted(len(lost), 'key')} of the table: {quoted(lost, 50)}.")
     if idle := [theirs.levels[code] for code in np.setdiff1d(np.arange(len(theirs.levels)), found)]:
-        remarks.warnings.append(f"No row matches {counted(len(idle), 'polygon')}: {quoted(idle, 50)}.")
+        unmatched.append(f"No row matches {counted(len(idle), 'polygon')}: {quoted(idle, 50)}.")
     extra = [name for name in regions.columns if name not in table and name != regions.find(theirs.name)]
     frame = table.frame.join(regions.frame[extra].reindex(polygon).reset_index(drop=True))
     return replace(
@@ -52,8 +50,8 @@ def join_regions(table: Table, regions: Table, key: str, region_key: str | None 
         frame=frame,
         geometry=np.append(regions.geometry, np.array([None]))[polygon],
         crs=regions.crs,
-        notes=(*table.notes, *remarks.notes),
-        warnings=(*table.warnings, *regions.concerns([theirs.name, *extra]), *remarks.warnings),
+        notes=(*table.notes, note),
+        warnings=(*table.warnings, *regions.concerns([theirs.name, *extra]), *unmatched),
     )
 
 
@@ -62,11 +60,8 @@ def guess_key(table: Table, regions: Table) -> tuple[str, str] | None:
 
     def candidates(source: Table) -> list[tuple[Grouping, set[str]]]:
         factors = [read_labels(source, name) for name in source.columns[:_MOST_KEY_COLUMNS]]
-        return [
-            (factor, set(map(loose_label, factor.levels)))
-            for factor in factors
-            if len(factor.levels) <= 2 * len(regions)
-        ]
+        factors = [factor for factor in factors if len(factor.levels) <= 2 * len(regions)]
+        return [(factor, set(map(loose_label, factor.levels))) for factor in factors]
 
     unique = [(factor, labels) for factor, labels in candidates(regions) if len(labels) == (factor.codes >= 0).sum()]
     scores = {

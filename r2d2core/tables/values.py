@@ -86,15 +86,13 @@ def require_numbers(table: Table, numbers: Numbers, used: np.ndarray, remedy: st
 def read_labels(table: Table, name: str) -> Grouping:
     """A column as a factor, with the code -1 for a gap. Levels are in natural order, or a Categorical's own."""
     column = table.column(name)
-    declared = isinstance(column.dtype, pd.CategoricalDtype)
-    codes, found = pd.factorize(column, sort=declared or pd.api.types.is_numeric_dtype(column))
+    ordered = isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_numeric_dtype(column)
+    codes, found = pd.factorize(column, sort=ordered)
     levels = [label(value) for value in found]
-    if declared or pd.api.types.is_numeric_dtype(column):
-        return Grouping(name, tuple(levels), codes.astype(np.int64))
-    order = sorted(range(len(levels)), key=lambda code: _natural(levels[code]))
-    return Grouping(
-        name, tuple(levels[code] for code in order), np.append(np.argsort(order), -1)[codes].astype(np.int64)
-    )
+    if not ordered:
+        order = sorted(range(len(levels)), key=lambda code: _natural(levels[code]))
+        levels, codes = [levels[code] for code in order], np.append(np.argsort(order), -1)[codes]
+    return Grouping(name, tuple(levels), codes.astype(np.int64))
 
 
 def label(value: object) -> str:
