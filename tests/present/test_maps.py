@@ -11,7 +11,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.geo.frame import MapFrame
 from r2d2core.geo.outlines import land_within
 from r2d2core.model.data.from_arrays import design_from_arrays
-from r2d2core.present.plots.maps import MAX_DRAWN_SITES, site_map, site_maps, site_means
+from r2d2core.present.plots.maps import MAX_DRAWN_SITES, Layer, site_maps, site_means
 from r2d2core.present.plots.theme import DIVERGING
 
 FIJI = [[178.4, -18.1], [179.4, -16.4], [-179.9, -16.8], [-178.8, -18.2]]
@@ -21,6 +21,10 @@ VALUES = np.array([-1.0, 0.0, 0.5, 3.0])
 
 def sites_at(coordinates, geographic=False):
     return design_from_arrays(None, None, np.array(coordinates, float), geographic=geographic).sites
+
+
+def site_map(sites, values, label, centre=None, **options):
+    return Layer(label, values, centre=centre).figure(sites, **options)
 
 
 def on_land(polygons, east, north):

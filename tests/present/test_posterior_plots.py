@@ -36,7 +36,7 @@ def test_long_traces_are_thinned_but_keep_their_draw_numbers():
     assert len(figure.data) == 2
     line = figure.data[0]
     assert len(line.y) <= 400
-    np.testing.assert_array_equal(line.y, line.x0 + line.dx * np.arange(len(line.y)))
+    np.testing.assert_array_equal(line.y, line.x)
 
 
 def test_intervals_are_coloured_only_where_they_exclude_zero():

@@ -5,9 +5,8 @@ import pandas as pd
 
 from r2d2core.base.text import number
 from r2d2core.model.components import Model
-from r2d2core.present.plots.charts import Chart, Series
-from r2d2core.present.plots.layers import Layer
-from r2d2core.present.plots.maps import site_means
+from r2d2core.present.plots.charts import Axis, Chart, Series
+from r2d2core.present.plots.maps import Layer, site_means
 from r2d2core.present.plots.theme import NEUTRAL, POSITIVE, POSTERIOR, PRIOR
 from r2d2core.results.checks.scores import Scores
 
@@ -19,11 +18,12 @@ def histogram_chart(model: Model, histogram: pd.DataFrame) -> Chart:
     x, ticks = (low + high) / 2, None
     if model.family.counts:
         x = np.arange(len(low), dtype=float)
-        ticks = [f"{a:.0f}" if b == a + 1 else f"{a:.0f}–{b - 1:.0f}" for a, b in zip(low, high, strict=True)]
-        ticks[-1] = f"{low[-1]:.0f}+"
+        spans = [f"{a:.0f}" if b == a + 1 else f"{a:.0f}–{b - 1:.0f}" for a, b in zip(low, high, strict=True)]
+        ticks = dict(enumerate([*spans[:-1], f"{low[-1]:.0f}+"]))
     whiskers = np.minimum(ends[0], mean), np.maximum(ends[1], mean)
     simulated = Series("dots", "Simulated from the fit, 95% range", x, mean, POSTERIOR, whiskers)
-    return Chart(model.design.response.label, "Rows", (Series("bars", "Data", x, observed, NEUTRAL), simulated), ticks)
+    series = Series("bars", "Data", x, observed, NEUTRAL), simulated
+    return Chart(Axis(model.design.response.label, ticks), Axis("Rows", from_zero=True), series)
 
 
 def variogram_chart(model: Model, variogram: pd.DataFrame) -> Chart:
@@ -37,7 +37,7 @@ def variogram_chart(model: Model, variogram: pd.DataFrame) -> Chart:
     if not np.allclose(data, residuals):
         series.append(Series("dashes", "Data", distance, data, NEUTRAL))
     scale = f"the {model.family.words.predictor}" if model.family.counts else model.design.response.label
-    return Chart(f"Distance, {model.design.sites.unit}", f"Semivariance of {scale}", tuple(series))
+    return Chart(Axis(f"Distance, {model.design.sites.unit}"), Axis(f"Semivariance of {scale}", from_zero=True), series)
 
 
 def held_out_chart(model: Model, scores: Scores) -> Chart:
@@ -47,21 +47,17 @@ def held_out_chart(model: Model, scores: Scores) -> Chart:
     if np.any(model.size != 1):
         label = f"{model.family.words.mean} of {label}"
     predicted, observed = table[["mean", "observed"]].to_numpy().T / model.size[shown]
-    hover = np.array(
-        [
-            f"Row {row}: {number(y)}, predicted {number(x)}"
-            for row, x, y in zip(table["row"], predicted, observed, strict=True)
-        ]
-    )
+    rows = zip(table["row"], predicted, observed, strict=True)
+    hover = np.array([f"Row {row}: {number(y)}, predicted {number(x)}" for row, x, y in rows])
     ends, covered = np.array([predicted.min(), predicted.max()]), table["covered"].to_numpy()
     kinds = (("Inside its 95% interval", covered, POSTERIOR), ("Outside", ~covered, POSITIVE))
     marks = [
         Series("marks", name, predicted[at], observed[at], colour, hover=list(hover[at])) for name, at, colour in kinds
     ]
-    sample = f" ({len(shown):,} of {len(scores.pointwise):,} rows)" * (len(shown) < len(scores.pointwise))
+    sample = f" ({len(shown):,} of {len(scores.pointwise):,} rows)" if len(shown) < len(scores.pointwise) else ""
     series = (Series("dashes", "", ends, ends, NEUTRAL), *marks)
     unseen = "its fold" if "fold" in table else "the row"
-    return Chart(f"Predicted without {unseen}{sample}", f"Observed {label}", series, from_zero=False)
+    return Chart(Axis(f"Predicted without {unseen}{sample}"), Axis(f"Observed {label}"), series)
 
 
 def fold_layer(model: Model, scores: Scores) -> Layer:

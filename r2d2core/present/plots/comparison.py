@@ -1,28 +1,25 @@
 """Figures of several fits. A run has one colour throughout, and runs in different units get different figures."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
 from r2d2core.base.arrays import Floats
 from r2d2core.geo.sites import Sites
 from r2d2core.model.names import predictor_words
-from r2d2core.present.plots.charts import Chart, Series, chart_figure
-from r2d2core.present.plots.draws import density_plot
-from r2d2core.present.plots.layers import Layer
-from r2d2core.present.plots.maps import site_maps, site_means
-from r2d2core.present.plots.theme import NEUTRAL, plain, series_colour, styled
+from r2d2core.present.plots.charts import Axis, Chart, Series, chart_figure, panels_figure
+from r2d2core.present.plots.draws import density_chart
+from r2d2core.present.plots.maps import Layer, site_maps, site_means
+from r2d2core.present.plots.theme import NEUTRAL, series_colour
 from r2d2core.present.sentences.comparison import effect_words, interval_words, shown_parameters
 from r2d2core.present.sentences.labels import fitted_words
 from r2d2core.results.comparison.likeness import Fits, first_of, grouped, response_words, same_map, same_scale
 
 OVERLAID = ("r2", "w")
 _MOST_EFFECTS = 24
-_LONGEST_TITLE = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,33 +43,23 @@ class ThetaPanels:
 
 
 def overlay(samples: Mapping[str, Floats], parameter: str, label: str, height: int) -> go.Figure:
-    """The densities of W on a log axis, or of R² on the part of 0 to 1 that it reaches."""
-    if parameter == "w":
-        return density_plot(samples, label, log=True, height=height)
-    ends = np.array([np.quantile(values, [0.001, 0.999]) for values in samples.values()])
-    margin = 0.1 * np.ptp(ends) or 0.01
-    bounds = (max(ends.min() - margin, 0), min(ends.max() + margin, 1))
-    return density_plot(samples, label, bounds=bounds, height=height)
+    return chart_figure(_densities(samples, parameter, label), height)
 
 
 def density_figures(fits: Fits) -> dict[str, go.Figure]:
-    """For R² and W, a line for each run that has it."""
-    figures, colours = {}, _colours(fits)
-    for parameter in OVERLAID:
-        samples = {name: fit.draws[parameter] for name, fit in fits.items() if parameter in shown_parameters(fit)}
-        if samples:
-            figures[parameter] = figure = overlay(samples, parameter, _label(fits, parameter), 330)
-            for name, curve in zip(samples, figure.data, strict=True):
-                curve.update(fill="none", line_color=colours[name])
-    return figures
+    return {name: chart_figure(chart, 330) for name, chart in zip(OVERLAID, density_charts(fits), strict=False)}
 
 
 def density_charts(fits: Fits) -> list[Chart]:
-    """The same, for print."""
-    names, charts = {plain(name): name for name in fits}, []
-    for parameter, figure in density_figures(fits).items():
-        lines = tuple(Series("line", names[line.name], line.x, line.y, line.line.color) for line in figure.data)
-        charts.append(Chart(_label(fits, parameter), "", lines, log_x=figure.layout.xaxis.type == "log"))
+    """For R², and then W if any run has it, a line for each run."""
+    charts = []
+    for parameter in OVERLAID:
+        samples = {name: fit.draws[parameter] for name, fit in fits.items() if parameter in shown_parameters(fit)}
+        label = " or ".join(dict.fromkeys(fitted_words(fit, parameter) for fit in fits.values()))
+        if samples:
+            charts.append(
+                _densities(samples, parameter, label, colours=list(map(_colours(fits).get, samples)), filled=0)
+            )
     return charts
 
 
@@ -88,25 +75,13 @@ def effect_panels(fits: Fits) -> Iterator[EffectPanels]:
         first = first_of(group)
         effect = f"{(first.model.family.words.ratio or 'effect').capitalize()}s"
         caption = f"{effect} for {response_words(first)}, per unit of each covariate: medians and 95% intervals."
-        caption += f" These are the {len(largest)} largest of {len(sizes):,}." * (len(largest) < len(sizes))
+        caption += f" These are the {len(largest)} largest of {len(sizes):,}." if len(largest) < len(sizes) else ""
         if sizes:
             yield EffectPanels(caption, [_effect(group, name, _colours(fits)) for name in sizes if name in largest])
 
 
-def effects_figure(charts: Sequence[Chart], columns: int = 4) -> go.Figure:
-    """The charts as panels with one legend."""
-    columns = min(columns, len(charts))
-    rows, listed = math.ceil(len(charts) / columns), {""}
-    titles = [plain(chart.y_label[:_LONGEST_TITLE] + "…" * (len(chart.y_label) > _LONGEST_TITLE)) for chart in charts]
-    figure = make_subplots(rows, columns, subplot_titles=titles, vertical_spacing=0.2 / rows, horizontal_spacing=0.06)
-    for panel, chart in enumerate(charts):
-        for trace in chart_figure(chart).data:
-            trace.update(legendgroup=trace.name, showlegend=trace.name not in listed)
-            figure.add_trace(trace, row=panel // columns + 1, col=panel % columns + 1)
-            listed.add(trace.name)
-    legend = {"y": 1, "yref": "container", "yanchor": "top", "traceorder": "normal"}
-    styled(figure, height=130 + 220 * rows, legend=legend, margin={"t": 70})
-    return figure.update_xaxes(visible=False).update_annotations(font_size=13)
+def effects_figure(charts: Sequence[Chart]) -> go.Figure:
+    return panels_figure(charts, columns=4, height=250, gap=0.2, longest=40)
 
 
 def theta_panels(fits: Fits) -> Iterator[ThetaPanels]:
@@ -132,11 +107,16 @@ def _effect(fits: Fits, column: str, colours: Mapping[str, str]) -> Chart:
                 ends = np.exp(ends) if ratio else ends
             hover, whiskers = [f"{name}: {interval_words(ends)}"], (ends[1:2], ends[2:])
             series.append(Series("dots", name, np.full(1, place), ends[:1], colours[name], whiskers, hover))
-    return Chart("", effect_words(first_of(fits), column), tuple(series), ticks=[], from_zero=False)
+    return Chart(Axis(ticks={}), Axis(effect_words(first_of(fits), column)), series)
 
 
-def _label(fits: Fits, parameter: str) -> str:
-    return " or ".join(dict.fromkeys(fitted_words(fit, parameter) for fit in fits.values()))
+def _densities(samples: Mapping[str, Floats], parameter: str, label: str, **looks: Any) -> Chart:
+    """Of W on a log axis, or of R² on the part of 0 to 1 that it reaches."""
+    if parameter == "w":
+        return density_chart(samples, label, log=True, **looks)
+    ends = np.array([np.quantile(values, [0.001, 0.999]) for values in samples.values()])
+    margin = 0.1 * np.ptp(ends) or 0.01
+    return density_chart(samples, label, bounds=(max(ends.min() - margin, 0), min(ends.max() + margin, 1)), **looks)
 
 
 def _colours(fits: Fits) -> dict[str, str]:

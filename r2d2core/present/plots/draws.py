@@ -2,69 +2,72 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 
 import numpy as np
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 from scipy.ndimage import gaussian_filter1d
 
 from r2d2core.base.arrays import Floats
-from r2d2core.base.text import number
-from r2d2core.present.plots.charts import log_ticks
-from r2d2core.present.plots.theme import plain, series_colour, styled, translucent
+from r2d2core.present.plots.charts import Axis, Chart, Series, chart_figure, log_axis, panels_figure
+from r2d2core.present.plots.theme import SERIES, series_colour
 
 _BINS = 300
 _TRACE_POINTS = 400
 
+Traces = Mapping[str, Sequence[Sequence[float]] | Floats]
 
-def density_plot(
+
+def density_chart(
     samples: Mapping[str, Floats],
     label: str,
     *,
     log: bool = False,
     bounds: tuple[float, float] | None = None,
-    height: int = 260,
-) -> go.Figure:
-    """The density of each named sample, in the order of the series colours: posterior first, then prior.
+    colours: Sequence[str] = SERIES,
+    filled: int = 2,
+) -> Chart:
+    """The density of each named sample, of which the first few are `filled`. The usual order is posterior, prior.
 
     Without `bounds` the axis covers the middle 99% of every sample. With `log` these are densities of the logarithm.
     """
     with np.errstate(divide="ignore"):
         scaled = {name: np.log10(np.ravel(draws)) if log else np.ravel(draws) for name, draws in samples.items()}
     ends = [np.quantile(values[np.isfinite(values)], [0.005, 0.995]) for values in scaled.values()]
-    low, high = np.min(ends), np.max(ends)
-    margin = 0.1 * (high - low) or 0.5
-    start, end = bounds or (low - margin, high + margin)
-    edges = np.linspace(start, end, _BINS + 1)
+    margin = 0.1 * np.ptp(ends) or 0.5
+    edges = np.linspace(*bounds or (np.min(ends) - margin, np.max(ends) + margin), _BINS + 1)
     middles = (edges[1:] + edges[:-1]) / 2
-    figure = go.Figure()
-    for place, (name, values) in enumerate(scaled.items()):
-        colour = series_colour(place)
-        curve = go.Scatter(x=10**middles if log else middles, y=_density(values, edges), name=plain(name), mode="lines")
-        curve.update(line={"color": colour, "width": 2}, fill="tozeroy", fillcolor=translucent(colour, 0.18))
-        figure.add_trace(curve.update(hovertemplate="%{x:.3~g}"))
-    xaxis = {"title": plain(label), "showgrid": False}
-    if log:
-        ticks = log_ticks(*10 ** np.clip([start, end], -300, 300))
-        xaxis |= {"type": "log", "tickvals": ticks, "ticktext": list(map(number, ticks))}
-    return styled(figure, height=height, xaxis=xaxis, yaxis={"visible": False}, showlegend=True)
+    series = [
+        Series(
+            "area" if at < filled else "line", name, 10**middles if log else middles, _density(values, edges), colour
+        )
+        for at, ((name, values), colour) in enumerate(zip(scaled.items(), cycle(colours)))
+    ]
+    x = log_axis(label, *10 ** np.clip(edges[[0, -1]], -300, 300)) if log else Axis(label)
+    return Chart(x, Axis(ticks={}, from_zero=True), series)
 
 
-def trace_plot(traces: Mapping[str, Sequence[Sequence[float]] | Floats], *, columns: int = 2) -> go.Figure:
-    """A panel for each named parameter, with a line for each chain, thinned to what a panel can show."""
-    columns = min(columns, len(traces))
-    rows = math.ceil(len(traces) / columns)
-    titles = [plain(name) for name in traces]
-    figure = make_subplots(rows, columns, subplot_titles=titles, vertical_spacing=0.36 / rows, horizontal_spacing=0.07)
-    for panel, chains in enumerate(traces.values()):
-        for place, chain in enumerate(chains):
-            step = max(1, math.ceil(len(chain) / _TRACE_POINTS))
-            line = {"color": translucent(series_colour(place), 0.75), "width": 1}
-            trace = go.Scatter(y=np.asarray(chain)[::step], x0=1, dx=step, mode="lines", line=line, hoverinfo="skip")
-            trace.update(name=f"Chain {place + 1}", legendgroup=str(place), showlegend=panel == 0)
-            figure.add_trace(trace, row=panel // columns + 1, col=panel % columns + 1)
-    styled(figure, height=60 + 170 * rows, legend={"y": 1, "yref": "container", "yanchor": "top"}, margin={"t": 60})
-    return figure.update_annotations(font_size=13)
+def density_plot(
+    samples: Mapping[str, Floats], label: str, *, log: bool = False, bounds: tuple[float, float] | None = None
+) -> go.Figure:
+    return chart_figure(density_chart(samples, label, log=log, bounds=bounds), 260)
+
+
+def trace_charts(traces: Traces) -> list[Chart]:
+    """A chart for each named parameter, with a line for each chain, thinned to what a panel can show."""
+
+    def thread(at: int, chain: Floats) -> Series:
+        kept = np.arange(0, len(chain), max(1, math.ceil(len(chain) / _TRACE_POINTS)))
+        return Series("thread", f"Chain {at + 1}", kept.astype(np.float32) + 1, chain[kept], series_colour(at))
+
+    return [
+        Chart(Axis("Draw"), Axis(name), [thread(at, np.asarray(chain)) for at, chain in enumerate(chains)])
+        for name, chains in traces.items()
+    ]
+
+
+def trace_plot(traces: Traces, *, columns: int = 2) -> go.Figure:
+    return panels_figure(trace_charts(traces), columns, height=170, gap=0.36)
 
 
 def _density(values: Floats, edges: Floats) -> Floats:

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import plotly.graph_objects as go
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.text import number
-from r2d2core.geo.sites import Sites
 from r2d2core.model.design import Design
 from r2d2core.model.families import COUNT_FAMILIES
 from r2d2core.model.names import predictor_words, split_name
-from r2d2core.present.plots.maps import Hover, site_map, site_maps, site_means
+from r2d2core.present.plots.maps import Hover, Layer, site_means
 from r2d2core.results.sites import exceedance
 
 if TYPE_CHECKING:
@@ -22,33 +19,6 @@ if TYPE_CHECKING:
 
 EXCEEDANCE = "Chance of exceeding"
 """The subject whose threshold can be chosen. It starts at the overall rate."""
-
-
-@dataclass(frozen=True, eq=False)
-class Layer:
-    """`values` is (sites,), or (2, sites) for the two ends of an interval. `meaning` says how to read the map."""
-
-    label: str
-    values: Floats
-    meaning: str = ""
-    centre: float | None = None
-    limits: tuple[float, float] | None = None
-
-    def figure(
-        self,
-        sites: Sites,
-        *,
-        hover: Hover | None = None,
-        tiles: bool = False,
-        window: Floats | None = None,
-        height: int = 520,
-    ) -> go.Figure:
-        """An interval is two maps on one colour scale, and has no tiles."""
-        shared: dict[str, Any] = {"centre": self.centre, "limits": self.limits, "window": window}
-        if self.values.ndim == 2:
-            ends = dict(zip(("Lower end (2.5%)", "Upper end (97.5%)"), self.values, strict=True))
-            return site_maps(sites, ends, self.label, panel_height=height, **shared)
-        return site_map(sites, self.values, self.label, hover=hover, tiles=tiles, height=height, **shared)
 
 
 def site_labels(design: Design) -> Hover:

@@ -1,7 +1,11 @@
-"""Maps of one value per site: dots, a choropleth for regions, or cell means where there are very many."""
+"""A map is its sites and a `Layer`: dots, a choropleth for regions, a surface, or cell means for very many sites.
+
+The app draws it here with Plotly, and a report with Matplotlib.
+"""
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,11 +23,13 @@ from r2d2core.present.plots.theme import DIVERGING, NEUTRAL, SEQUENTIAL, plain, 
 
 MAX_DRAWN_SITES = 5000
 """Over all the panels of a figure. Past this, SVG gets slow; WebGL is no way out, as a page gets few such charts."""
+INTERVAL_ENDS = {"Lower end (2.5%)": "2.5", "Upper end (97.5%)": "97.5"}
 _MOST_OUTLINED = 1500
 """More dots than this are so small that a full outline would hide their colour."""
 _SHADES = 63
 _WIDE_PANEL_HEIGHT = 250
 _EDGE = translucent("#5b636d", 0.55)
+_GRID = {"coloraxis": "coloraxis", "hoverongaps": False}
 
 Hover = Mapping[str, np.ndarray]
 
@@ -33,43 +39,79 @@ def site_means(sites: Sites, row_values: Floats) -> Floats:
     return np.bincount(sites.index, row_values, len(sites)) / np.bincount(sites.index, minlength=len(sites))
 
 
-def site_map(
-    sites: Sites,
-    values: Floats,
-    label: str,
-    *,
-    centre: float | None = None,
-    limits: tuple[float, float] | None = None,
-    hover: Hover | None = None,
-    tiles: bool = False,
-    window: Floats | None = None,
-    height: int = 520,
-) -> go.Figure:
-    """A map of `values`, one per site. It draws offline unless `tiles` asks for a street map behind it.
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """`values` is (north, east), each the mean of `merged` by `merged` cells. `sampled` are positions to mark on it."""
 
-    With a `centre` the colours diverge from it, equally far each way. `hover` adds named values, one per site.
-    A `window` (see `MapFrame.within`) leaves out the sites beyond it and keeps the colours of the whole map.
+    east: Floats
+    north: Floats
+    values: Floats
+    merged: int
+    sampled: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """`values` is (sites,), or (2, sites) for the two ends of an interval. `meaning` says how to read the map.
+
+    With a `centre` the colours diverge from it, equally far each way. A `surface` is drawn in place of the sites.
     """
-    colours = _colour_axis(values, label, centre, limits)
-    frame, shown = MapFrame(sites).within(window)
-    details = {name: np.asarray(column)[shown] for name, column in {**(hover or {}), label: values}.items()}
-    values = details[label]
-    if tiles:
-        return styled(_tile_map(frame, values, details, height), height=height, coloraxis=colours)
-    figure = styled(make_subplots(), height=height, coloraxis=colours, margin={"t": 24, "pad": 0})
-    _draw_panels(figure, frame, [(values, details)], colours, height)
-    east, north = ("Longitude", "Latitude") if sites.geographic else map(plain, sites.names)
-    figure.update_xaxes(title_text=east, **_longitude_ticks(frame))
-    return figure.update_yaxes(title_text=north)
+
+    label: str
+    values: Floats
+    meaning: str = ""
+    centre: float | None = None
+    limits: tuple[float, float] | None = None
+    surface: Surface | None = None
+
+    @property
+    def palette(self) -> list[str]:
+        return list(SEQUENTIAL if self.centre is None else DIVERGING)
+
+    @property
+    def scale(self) -> tuple[float, float]:
+        """The values at the two ends of the palette."""
+        low, high = np.nanmin(self.values), np.nanmax(self.values)
+        if self.centre is not None:
+            reach = max(high - self.centre, self.centre - low) or 1.0
+            low, high = self.centre - reach, self.centre + reach
+        low, high = self.limits or (low, high)
+        return float(low), float(high if high > low else low + 1)
+
+    def figure(
+        self,
+        sites: Sites,
+        *,
+        hover: Hover | None = None,
+        tiles: bool = False,
+        window: Floats | None = None,
+        height: int = 520,
+    ) -> go.Figure:
+        """It draws offline unless `tiles` asks for a street map behind it. An interval is two maps, and has no tiles.
+
+        `hover` adds named values, one per site. A `window` (see `MapFrame.within`) keeps the colours of the whole map.
+        """
+        if self.values.ndim == 2:
+            ends = dict(zip(INTERVAL_ENDS, self.values, strict=True))
+            return site_maps(sites, ends, self.label, self.centre, self.limits, window=window, panel_height=height)
+        frame, shown = MapFrame(sites).within(window)
+        details = {name: np.asarray(each)[shown] for name, each in {**(hover or {}), self.label: self.values}.items()}
+        if tiles:
+            figure = _tile_map(frame, details[self.label], details, height)
+            return styled(figure, height=height, coloraxis=_colour_axis(self))
+        figure = styled(make_subplots(), height=height, margin={"t": 24, "pad": 0})
+        _draw_panels(figure, frame, self, [details], height)
+        east, north = ("Longitude", "Latitude") if sites.geographic else map(plain, sites.names)
+        return figure.update_xaxes(title_text=east, **_longitude_ticks(frame)).update_yaxes(title_text=north)
 
 
 def site_maps(
     sites: Sites,
     panels: Mapping[str, Floats],
     label: str,
-    *,
     centre: float | None = None,
     limits: tuple[float, float] | None = None,
+    *,
     window: Floats | None = None,
     columns: int = 3,
     panel_height: int = 280,
@@ -82,60 +124,62 @@ def site_maps(
     rows = math.ceil(len(panels) / columns)
     titles = [plain(title) for title in panels]
     figure = make_subplots(rows, columns, subplot_titles=titles, horizontal_spacing=0.02, vertical_spacing=0.17 / rows)
-    colours = _colour_axis(np.concatenate(list(panels.values())), label, centre, limits)
-    styled(figure, height=rows * panel_height, coloraxis=colours, margin={"b": 24, "pad": 0}).update_annotations(
-        font_size=13
-    )
-    layers: list[tuple[Floats, Hover]] = [(values[shown], {label: values[shown]}) for values in panels.values()]
-    _draw_panels(figure, frame, layers, colours, panel_height)
+    styled(figure, height=rows * panel_height, margin={"b": 24, "pad": 0}).update_annotations(font_size=13)
+    whole = Layer(label, np.concatenate(list(panels.values())), centre=centre, limits=limits)
+    _draw_panels(figure, frame, whole, [{label: values[shown]} for values in panels.values()], panel_height)
     bare = {"showticklabels": False, "showgrid": False}
     return figure.update_xaxes(**bare).update_yaxes(**bare)
 
 
-def _colour_axis(values: Floats, label: str, centre: float | None, limits: tuple[float, float] | None) -> dict:
-    if limits is None and centre is not None:
-        reach = np.nanmax(np.abs(values - centre)) or 1.0
-        limits = (centre - reach, centre + reach)
-    low, high = limits or (np.nanmin(values), np.nanmax(values))
-    return {
-        "cmin": float(low),
-        "cmax": float(high if high > low else low + 1),
-        "colorscale": make_colorscale(list(SEQUENTIAL if centre is None else DIVERGING)),
-        "colorbar": {"title": {"text": plain(label), "side": "right"}, "thickness": 12, "outlinewidth": 0},
-    }
+def _colour_axis(layer: Layer) -> dict[str, Any]:
+    low, high = layer.scale
+    bar = {"title": {"text": plain(layer.label), "side": "right"}, "thickness": 12, "outlinewidth": 0}
+    return {"cmin": low, "cmax": high, "colorscale": make_colorscale(layer.palette), "colorbar": bar}
 
 
-def _draw_panels(
-    figure: go.Figure, frame: MapFrame, layers: list[tuple[Floats, Hover]], colours: dict, height: int
-) -> None:
-    count = len(frame.sites)
-    crowded = count * (len(layers) if frame.polygons is None else 1) > MAX_DRAWN_SITES
+def _draw_panels(figure: go.Figure, frame: MapFrame, layer: Layer, panels: list[Hover], height: int) -> None:
+    """`layer` gives the colours of all the panels, and its label names the values that each one draws."""
+    count, colours = len(frame.sites), _colour_axis(layer)
+    crowded = layer.surface is None and count * (len(panels) if frame.polygons is None else 1) > MAX_DRAWN_SITES
     cells = frame.cells(_cells_across(count, height)) if crowded else None
     land, shapes = _path(frame.land(), frame), []
-    for number, (values, details) in enumerate(layers, start=1):
-        suffix = str(number) if number > 1 else ""
+    for number, details in enumerate(panels, start=1):
+        values, suffix = details[layer.label], str(number) if number > 1 else ""
         x, y = f"x{suffix}", f"y{suffix}"
         fills = [(land, translucent(NEUTRAL, 0.16), translucent(NEUTRAL, 0.6))] if land else []
-        if cells is not None:
-            grid = (len(cells.north), len(cells.east))
-            trace = go.Heatmap(x=cells.east, y=cells.north, z=cells.means(values).reshape(grid), coloraxis="coloraxis")
-            trace.update(customdata=cells.counts.reshape(grid), hoverongaps=False)
-            trace.update(hovertemplate="Mean of %{customdata} sites: %{z:.4~g}<extra></extra>")
+        if layer.surface is not None:
+            traces = _surface(layer.surface, layer.label)
+        elif cells is not None:
+            means, counts = (each.reshape(len(cells.north), -1) for each in (cells.means(values), cells.counts))
+            hover = "Mean of %{customdata} sites: %{z:.4~g}<extra></extra>"
+            traces = [go.Heatmap(x=cells.east, y=cells.north, z=means, customdata=counts, hovertemplate=hover, **_GRID)]
         else:
-            trace = go.Scatter(x=frame.positions[:, 0], y=frame.positions[:, 1], mode="markers")
-            trace.update(marker=_dots(values, count, height), **_hover(frame.sites, details))
-            trace.update(marker_line={"width": 0.6 if count <= _MOST_OUTLINED else 0.2, "color": _EDGE})
-            if frame.polygons is not None:
-                fills += _shaded_regions(frame, values, colours)
-                trace.update(marker_opacity=0)
-        figure.add_trace(trace.update(xaxis=x, yaxis=y, showlegend=False))
+            edge = {"width": 0.6 if count <= _MOST_OUTLINED else 0.2, "color": _EDGE}
+            marker = _dots(values, count, height) | {"line": edge, "opacity": int(frame.polygons is None)}
+            dots = go.Scatter(x=frame.positions[:, 0], y=frame.positions[:, 1], mode="markers", marker=marker)
+            traces = [dots.update(showlegend=False, **_hover(frame.sites, details))]
+            fills += [] if frame.polygons is None else _shaded_regions(frame, values, colours)
+        figure.add_traces([trace.update(xaxis=x, yaxis=y) for trace in traces])
         shapes += [_shape(*fill) | {"xref": x, "yref": y} for fill in fills]
         border = {"showline": True, "mirror": True, "linecolor": translucent(NEUTRAL, 0.35), "showgrid": False}
         axis = border | {"tickformat": "~f", "zeroline": False}
         figure.layout[f"xaxis{suffix}"].update(range=frame.view[:, 0], **axis)
         figure.layout[f"yaxis{suffix}"].update(range=frame.view[:, 1], scaleanchor=x, scaleratio=frame.aspect, **axis)
-    figure.update_layout(shapes=shapes, dragmode="pan", hoverdistance=20 if frame.polygons is None else 60)
-    _add_notes(figure, [_aggregation_note(count)] * crowded + [CREDIT] * bool(land))
+    reach = 20 if frame.polygons is None else 60
+    figure.update_layout(coloraxis=colours, shapes=shapes, dragmode="pan", hoverdistance=reach)
+    if note := " · ".join(filter(None, [_aggregation_note(count) if crowded else "", CREDIT if land else ""])):
+        corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "xanchor": "right", "yanchor": "bottom"}
+        figure.add_annotation(text=note, showarrow=False, font={"size": 11, "color": NEUTRAL}, **corner)
+
+
+def _surface(surface: Surface, label: str) -> list[go.Heatmap | go.Scatter]:
+    mean = f", mean of {surface.merged} by {surface.merged} cells" if surface.merged > 1 else ""
+    hover = plain(label) + mean + ": %{z:.4~g}<br>%{x:.7~g}, %{y:.7~g}<extra></extra>"
+    (x, y), marker = surface.sampled.T, {"size": 3, "color": "#ffffff", "line": {"width": 0.6, "color": "#22262b"}}
+    return [
+        go.Heatmap(x=surface.east, y=surface.north, z=surface.values.astype(np.float32), hovertemplate=hover, **_GRID),
+        go.Scatter(x=x, y=y, mode="markers", marker=marker, name="Sampled sites", hoverinfo="skip", showlegend=True),
+    ]
 
 
 def _cells_across(count: int, height: int) -> int:
@@ -144,12 +188,6 @@ def _cells_across(count: int, height: int) -> int:
 
 def _aggregation_note(count: int) -> str:
     return f"{count:,} sites, shown as means over grid cells"
-
-
-def _add_notes(figure: go.Figure, notes: list[str]) -> None:
-    if notes:
-        corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "xanchor": "right", "yanchor": "bottom"}
-        figure.add_annotation(text=" · ".join(notes), showarrow=False, font={"size": 11, "color": NEUTRAL}, **corner)
 
 
 def _dots(values: Floats, count: int, height: int) -> dict[str, Any]:

@@ -1,14 +1,16 @@
 """Figures of a prior: the stated and the induced R², and what else the prior implies."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import plotly.graph_objects as go
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.names import parameter_words
-from r2d2core.present.plots.draws import density_plot
-from r2d2core.present.plots.theme import NEUTRAL, POSTERIOR, PRIOR, SEQUENTIAL, SERIES, plain, styled, translucent
+from r2d2core.present.plots.charts import Axis, chart_figure
+from r2d2core.present.plots.draws import density_chart
+from r2d2core.present.plots.theme import POSTERIOR, PRIOR, SEQUENTIAL, SERIES, plain, styled, translucent
 from r2d2core.priors.r2_family import Beta, Kumaraswamy
 
 _BINS = 50
@@ -55,23 +57,10 @@ def prior_densities(samples: Mapping[str, Floats], label: str, marks: Mapping[st
     """Densities on a log axis, the present prior first, with a dotted line at each named value in `marks`."""
     ends = np.log10([*marks.values(), *np.ravel([np.quantile(draws, [0.002, 0.998]) for draws in samples.values()])])
     margin = 0.08 * np.ptp(ends)
-    figure = density_plot(samples, label, log=True, bounds=(ends.min() - margin, ends.max() + margin), height=280)
-    for number, (trace, colour) in enumerate(zip(figure.data, _COLOURS, strict=False)):
-        trace.update(line_color=colour, fillcolor=translucent(colour, 0 if number else 0.25))
-    dotted = {
-        "type": "line",
-        "yref": "paper",
-        "y0": 0,
-        "y1": 0.92,
-        "line": {"color": NEUTRAL, "width": 1, "dash": "dot"},
-    }
-    above = {"yref": "paper", "y": 0.92, "yanchor": "bottom", "showarrow": False}
-    return figure.update_layout(
-        shapes=[dotted | {"x0": value, "x1": value} for value in marks.values()],
-        annotations=[above | {"x": np.log10(value), "text": plain(name)} for name, value in marks.items()],
-        yaxis_range=[0, 1.15 * max(max(trace.y) for trace in figure.data)],
-        showlegend=len(samples) > 1,
-    )
+    bounds = (ends.min() - margin, ends.max() + margin)
+    chart = density_chart(samples, label, log=True, bounds=bounds, colours=_COLOURS, filled=1)
+    y = Axis(ticks={}, limits=(0, 1.15 * max(series.y.max() for series in chart.series)))
+    return chart_figure(replace(chart, y=y, rules=marks), 280, showlegend=len(samples) > 1)
 
 
 def r2_bands(samples: Mapping[str, Floats]) -> go.Figure:

@@ -1,6 +1,7 @@
 """Maps of a prediction: a surface where its sites form a grid, and otherwise dots or regions."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import plotly.graph_objects as go
@@ -8,11 +9,8 @@ import plotly.graph_objects as go
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.geo.frame import Cells, MapFrame
-from r2d2core.geo.sites import take_sites
 from r2d2core.model.names import predictor_words
-from r2d2core.present.plots.layers import Layer
-from r2d2core.present.plots.maps import site_map
-from r2d2core.present.plots.theme import plain
+from r2d2core.present.plots.maps import INTERVAL_ENDS, Layer, Surface
 from r2d2core.results.prediction.result import Prediction
 
 ESTIMATE, UNCERTAINTY, EXCEEDANCE = "Estimate", "Uncertainty", "Chance of exceeding"
@@ -50,9 +48,8 @@ def prediction_layers(prediction: Prediction) -> dict[str, Layer]:
     if prediction.threshold is not None:
         level = f"{prediction.threshold:g}"
         label = f"P({words.mean if model.family.counts else subject} > {level})"
-        layers[EXCEEDANCE] = Layer(
-            label, column("p_exceed"), f"The chance that {exceeds} is above {level}.", 0.5, (0, 1)
-        )
+        chance = f"The chance that {exceeds} is above {level}."
+        layers[EXCEEDANCE] = Layer(label, column("p_exceed"), chance, 0.5, (0, 1))
     layers |= _interval(prediction, prefix, subject)
     if model.family.counts:
         size = model.spec.exposure or model.spec.trials
@@ -60,12 +57,10 @@ def prediction_layers(prediction: Prediction) -> dict[str, Layer]:
         layers["Expected count"] = Layer(f"Expected {response.name}", column("mean"), expected)
     else:
         if response.transform != "none":
-            layers["Estimate, as modelled"] = Layer(
-                f"Mean {response.label}", column("mean"), "Before the transform is undone."
-            )
-        layers["Uncertainty of the signal"] = Layer(
-            "Sd of the signal", column("signal_sd"), "The sd without the noise."
-        )
+            modelled = Layer(f"Mean {response.label}", column("mean"), "Before the transform is undone.")
+            layers["Estimate, as modelled"] = modelled
+        signal = Layer("Sd of the signal", column("signal_sd"), "The sd without the noise.")
+        layers["Uncertainty of the signal"] = signal
     if "theta_mean" in prediction.quantities:
         layers["Spatial effect"] = Layer("Mean spatial effect (θ)", column("theta_mean"), effect, centre=0)
     return layers
@@ -76,10 +71,8 @@ def _interval(prediction: Prediction, prefix: str, subject: str, centred: bool =
     reach = float(max(-low.min(), high.max()))
     centre, limits = (0, (-reach, reach)) if centred else (None, (float(low.min()), float(high.max())))
     meaning = "One end of the 95% interval. Both ends share a colour scale."
-    return {
-        "Lower end (2.5%)": Layer(f"{subject}, 2.5%", low, meaning, centre, limits),
-        "Upper end (97.5%)": Layer(f"{subject}, 97.5%", high, meaning, centre, limits),
-    }
+    ends = zip(INTERVAL_ENDS.items(), (low, high), strict=True)
+    return {name: Layer(f"{subject}, {level}%", values, meaning, centre, limits) for (name, level), values in ends}
 
 
 def coarse_grid(cells: Cells, values: Floats) -> tuple[Floats, Floats, Floats, int]:
@@ -94,33 +87,17 @@ def coarse_grid(cells: Cells, values: Floats) -> tuple[Floats, Floats, Floats, i
     return east, north, coarse.means(values).reshape(len(north), len(east)), merged
 
 
-def sampled_positions(prediction: Prediction) -> Floats:
-    """The fitted sites to mark on a surface: none if they are so many that they would hide it."""
-    fitted = prediction.model.design.sites
-    if prediction.sites is None or len(fitted) > _MOST_SAMPLED_DOTS:
-        return np.zeros((0, 2))
-    positions, (low, high) = MapFrame(fitted).positions, MapFrame(prediction.sites).view
-    return positions[((low <= positions) & (positions <= high)).all(axis=1)]
+def on_surface(prediction: Prediction, layer: Layer) -> Layer:
+    """As a surface if the prediction is on a grid, with the fitted sites unless so many would hide it."""
+    if prediction.sites is None or prediction.cells is None:
+        return layer
+    fitted, (low, high) = MapFrame(prediction.model.design.sites).positions, MapFrame(prediction.sites).view
+    marked = ((low <= fitted) & (fitted <= high)).all(axis=1) & (len(fitted) <= _MOST_SAMPLED_DOTS)
+    return replace(layer, surface=Surface(*coarse_grid(prediction.cells, layer.values), fitted[marked]))
 
 
 def prediction_map(prediction: Prediction, layer: Layer, height: int = 460) -> go.Figure:
-    sites, cells = prediction.sites, prediction.cells
-    if sites is None:
+    if (sites := prediction.sites) is None:
         raise InputError(str(prediction.obstacle("gpkg")))
-    if cells is None:
-        rows = prediction.table["row"].to_numpy()[prediction.predicted][np.unique(sites.index, return_index=True)[1]]
-        return layer.figure(sites, hover={"Row": rows}, height=height)
-    # The outermost sites and values give the axes, the land and the colours of the whole.
-    measures = np.column_stack([MapFrame(sites).positions, layer.values])
-    outermost = np.unique([measures.argmin(axis=0), measures.argmax(axis=0)])
-    colours = {"centre": layer.centre, "limits": layer.limits, "height": height}
-    figure = site_map(take_sites(sites, outermost), layer.values[outermost], layer.label, **colours)  # type: ignore[arg-type]
-    east, north, values, merged = coarse_grid(cells, layer.values)
-    label = plain(layer.label) + f", mean of {merged} by {merged} cells" * (merged > 1)
-    surface = go.Heatmap(x=east, y=north, z=values.astype(np.float32), coloraxis="coloraxis", hoverongaps=False)
-    surface.update(hovertemplate=label + ": %{z:.4~g}<br>%{x:.7~g}, %{y:.7~g}<extra></extra>")
-    x, y = sampled_positions(prediction).T
-    marker = {"size": 3, "color": "#ffffff", "line": {"width": 0.6, "color": "#22262b"}}
-    sampled = go.Scatter(x=x, y=y, mode="markers", marker=marker, name="Sampled sites", hoverinfo="skip")
-    figure.data = ()
-    return figure.add_traces([surface, sampled.update(showlegend=True)])
+    rows = prediction.table["row"].to_numpy()[prediction.predicted][np.unique(sites.index, return_index=True)[1]]
+    return on_surface(prediction, layer).figure(sites, hover={"Row": rows}, height=height)

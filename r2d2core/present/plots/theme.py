@@ -37,6 +37,10 @@ def plain(text: object) -> str:
     return html.escape(str(text), quote=False).replace("$", "&#36;").replace("{", "&#123;")
 
 
+def shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
 def styled(figure: go.Figure, *, height: int = 320, **layout: Any) -> go.Figure:
     """Apply the shared look, then `layout`."""
     grid = {"gridcolor": translucent(NEUTRAL, 0.18), "zeroline": False, "automargin": True}

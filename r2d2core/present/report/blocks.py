@@ -45,7 +45,7 @@ class Listing:
     @property
     def full_caption(self) -> str:
         cut = f" These are the first {MOST_PRINTED_ROWS} of {len(self.frame):,} rows; the workbook has them all."
-        return self.caption + cut * (len(self.frame) > MOST_PRINTED_ROWS)
+        return self.caption + cut if len(self.frame) > MOST_PRINTED_ROWS else self.caption
 
     def cells(self) -> list[list[str]]:
         """The rows to print, with numbers rounded for reading."""

@@ -12,22 +12,18 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter
 
-from r2d2core.base.arrays import Floats
-from r2d2core.geo.frame import Cells, MapFrame, near
+from r2d2core.geo.frame import MapFrame, near
 from r2d2core.geo.outlines import CREDIT
 from r2d2core.geo.sites import Sites
-from r2d2core.present.plots.layers import Layer
-from r2d2core.present.plots.surfaces import coarse_grid
-from r2d2core.present.plots.theme import DIVERGING, NEUTRAL, SEQUENTIAL
+from r2d2core.present.plots.maps import Layer
+from r2d2core.present.plots.theme import NEUTRAL
 from r2d2core.present.report.drawing import WIDTH, label, panels
 
 _MOST_VECTOR_SHAPES = 1500
 
 
-def draw_maps(
-    sites: Sites, layers: Sequence[Layer], cells: Cells | None = None, sampled: Floats | None = None
-) -> Figure:
-    """A panel for each layer: a surface if the sites lie on `cells`, and otherwise regions or dots."""
+def draw_maps(sites: Sites, layers: Sequence[Layer]) -> Figure:
+    """A panel for each layer: its surface if it has one, and otherwise regions or dots."""
     frame = MapFrame(sites)
     width, height = np.ptp(frame.view, axis=0) * [1, frame.aspect]
     columns = 1 if frame.is_wide else 3 if len(layers) == 3 and height > width else 2
@@ -36,9 +32,7 @@ def draw_maps(
     land = frame.land()
     for axes, layer in zip(all_axes, layers, strict=True):
         _add_polygons(axes, land, facecolor="#eef0f2", edgecolor="#b9bfc7")
-        drawn = _draw_values(axes, frame, layer, cells)
-        if sampled is not None:
-            axes.scatter(sampled[:, 0], sampled[:, 1], s=4, color="white", edgecolors="#22262b", linewidths=0.4)
+        drawn = _draw_values(axes, frame, layer)
         axes.set(xlim=frame.view[:, 0], ylim=frame.view[:, 1], aspect=frame.aspect, title=label(layer.label))
         axes.spines[:].set_visible(True)
         axes.locator_params(axis="x", nbins=6 - columns)
@@ -55,17 +49,13 @@ def draw_maps(
     return figure
 
 
-def _draw_values(axes: Axes, frame: MapFrame, layer: Layer, cells: Cells | None) -> Any:
-    values, centre = layer.values, layer.centre
-    if centre is None:
-        limits = layer.limits or (np.nanmin(values), np.nanmax(values))
-    else:
-        reach = np.nanmax(np.abs(values - centre)) or 1.0
-        limits = layer.limits or (centre - reach, centre + reach)
-    palette = LinearSegmentedColormap.from_list("", SEQUENTIAL if centre is None else DIVERGING)
-    colours: dict[str, Any] = {"cmap": palette, "norm": Normalize(*limits)}
-    if cells is not None:
-        return axes.pcolormesh(*coarse_grid(cells, values)[:3], **colours, rasterized=True)
+def _draw_values(axes: Axes, frame: MapFrame, layer: Layer) -> Any:
+    values, palette = layer.values, LinearSegmentedColormap.from_list("", layer.palette)
+    colours: dict[str, Any] = {"cmap": palette, "norm": Normalize(*layer.scale)}
+    if (surface := layer.surface) is not None:
+        x, y = surface.sampled.T
+        axes.scatter(x, y, s=4, color="white", edgecolors="#22262b", linewidths=0.4, zorder=2)
+        return axes.pcolormesh(surface.east, surface.north, surface.values, **colours, rasterized=True)
     many = len(values) > _MOST_VECTOR_SHAPES
     if frame.polygons is not None:
         regions = shapely.simplify(frame.polygons, np.ptp(frame.view, axis=0).max() / 2000)

@@ -1,7 +1,9 @@
 """The contents of a report, section by section."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +13,16 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.text import counted, name_rows
 from r2d2core.model.names import component_words, model_words, predictor_words, split_name
 from r2d2core.model.samples import SAMPLES
-from r2d2core.present.plots.charts import Chart, Series
-from r2d2core.present.plots.draws import density_plot
-from r2d2core.present.plots.intervals import covariate_effects, group_axis_label
-from r2d2core.present.plots.layers import Layer, exceedance_layer, map_layers, response_layer
-from r2d2core.present.plots.surfaces import ESTIMATE, EXCEEDANCE, UNCERTAINTY, prediction_layers, sampled_positions
-from r2d2core.present.plots.theme import NEUTRAL, POSTERIOR, PRIOR, series_colour
+from r2d2core.present.plots.charts import Chart
+from r2d2core.present.plots.draws import density_chart, trace_charts
+from r2d2core.present.plots.intervals import covariate_effects, group_axis_label, interval_chart
+from r2d2core.present.plots.layers import exceedance_layer, map_layers, response_layer
+from r2d2core.present.plots.maps import Layer
+from r2d2core.present.plots.surfaces import ESTIMATE, EXCEEDANCE, UNCERTAINTY, on_surface, prediction_layers
+from r2d2core.present.plots.theme import NEUTRAL, POSTERIOR, PRIOR
 from r2d2core.present.report.blocks import Block, Bullets, Facts, Listing, Picture, Text
 from r2d2core.present.report.check_files import check_pictures
-from r2d2core.present.report.drawing import draw_charts, draw_intervals
+from r2d2core.present.report.drawing import draw_charts
 from r2d2core.present.report.maps import draw_maps
 from r2d2core.present.sentences.checks import score_table
 from r2d2core.present.sentences.findings import findings
@@ -38,6 +41,11 @@ _ESTIMATES = {"median": "Median", "q2.5": "2.5%", "q97.5": "97.5%", "mean": "Mea
 _DIAGNOSTICS = {"ess_bulk": "ESS", "ess_tail": "Tail ESS", "r_hat": "R-hat"}
 _TRACED = ("r2", "w", "rho", "dependence", "sigma2", "phi[spatial]", "intercept")
 _FRACTIONS = ("r2", "dependence")
+_CURVES: dict[str, dict[str, Any]] = {
+    "Stated belief": {"colour": NEUTRAL, "kind": "dashes"},
+    "Induced prior": {"colour": PRIOR},
+    "Posterior": {"colour": POSTERIOR},
+}
 _MOST_INTERVALS = 40
 
 
@@ -48,10 +56,8 @@ def overview(posterior: Posterior) -> Iterator[Block]:
 
 def data(posterior: Posterior, table: Table) -> Iterator[Block]:
     design = posterior.design
-    used = (
-        f"{len(design):,} of {counted(len(table), 'row')}"
-        + f", at {counted(len(design.sites), 'site')}" * design.sites.located
-    )
+    used = f"{len(design):,} of {counted(len(table), 'row')}"
+    used += f", at {counted(len(design.sites), 'site')}" if design.sites.located else ""
     facts = {"File": table.name, "Used": used, "Model": model_words(posterior.spec)}
     for sample in SAMPLES.values():
         if table.name == sample.path.name and table.frame.equals(sample.read().frame):
@@ -151,15 +157,11 @@ def maps(posterior: Posterior, prediction: Prediction | None) -> Iterator[Block]
         return
     yield from (Text(f"In the prediction: {warning}", "note") for warning in prediction.warnings)
     if prediction.sites is not None:
-        shown = [
-            layer
-            for name, layer in prediction_layers(prediction).items()
-            if name in (ESTIMATE, UNCERTAINTY, EXCEEDANCE)
-        ]
-        sampled = None if prediction.cells is None else sampled_positions(prediction)
-        dots = ["White dots are the sampled sites."] * (sampled is not None and len(sampled) > 0)
+        named = prediction_layers(prediction)
+        shown = [on_surface(prediction, named[name]) for name in (ESTIMATE, UNCERTAINTY, EXCEEDANCE) if name in named]
+        dots = ["White dots are the sampled sites."] if shown[0].surface and len(shown[0].surface.sampled) else []
         caption = " ".join(["Prediction.", *prediction.notes, _explained(shown), *dots])
-        yield Picture("prediction", caption, partial(draw_maps, prediction.sites, shown, prediction.cells, sampled))
+        yield Picture("prediction", caption, partial(draw_maps, prediction.sites, shown))
     yield Listing("Prediction", "The prediction at each new row.", prediction.table, printed=False)
 
 
@@ -179,14 +181,8 @@ def model_checks(posterior: Posterior, checks: Checks | None) -> Iterator[Block]
 
 def diagnostics(posterior: Posterior) -> Iterator[Block]:
     yield Text(posterior.convergence.verdict, "paragraph" if posterior.convergence.converged else "warning")
-    charts = []
-    for name in [name for name in _TRACED if name in posterior.draws][:6]:
-        chains = posterior.draws[name]
-        steps = np.arange(0, chains.shape[1], -(-chains.shape[1] // 300))
-        lines = tuple(
-            Series("line", "", 1.0 + steps, chain[steps], series_colour(at)) for at, chain in enumerate(chains[:8])
-        )
-        charts.append(Chart("Draw", name, lines, from_zero=False))
+    traced = [name for name in _TRACED if name in posterior.draws][:6]
+    charts = trace_charts({name: posterior.draws[name][:8] for name in traced})
     caption = "Chains that have converged overlap in one band, with no drift and no long flat stretch."
     yield Picture("traces", caption, partial(draw_charts, charts, 3, 1.8))
     frame = _named_rows(posterior).join(posterior.summary[list(_DIAGNOSTICS)].rename(columns=_DIAGNOSTICS))
@@ -212,24 +208,18 @@ def _named_rows(posterior: Posterior) -> pd.DataFrame:
 
 
 def _densities(posterior: Posterior, name: str, samples: Mapping[str, Floats]) -> Chart:
-    fraction, colours = name in _FRACTIONS, {"Stated belief": NEUTRAL, "Induced prior": PRIOR, "Posterior": POSTERIOR}
-    curves = density_plot(samples, "", log=not fraction, bounds=(0, 1) if fraction else None).data
-    series = tuple(
-        Series("dashes" if key == "Stated belief" else "line", key, curve.x, curve.y, colours[key])
-        for key, curve in zip(samples, curves, strict=True)
-    )
-    return Chart(fitted_words(posterior, name), "", series, log_x=not fraction)
+    bounds = (0, 1) if name in _FRACTIONS else None
+    chart = density_chart(samples, fitted_words(posterior, name), log=bounds is None, bounds=bounds)
+    return replace(chart, series=[replace(curve, **_CURVES[curve.name]) for curve in chart.series])
 
 
-def _intervals(
-    name: str, title: str, table: pd.DataFrame, axis_label: str, *, shares: bool = False, ratios: bool = False
-) -> Picture:
-    caption = f"{title}: medians and 95% intervals." + " Grey ones include no effect." * (not shares)
+def _intervals(name: str, title: str, table: pd.DataFrame, axis_label: str, **scale: bool) -> Picture:
+    caption = f"{title}: medians and 95% intervals.{'' if scale.get('shares') else ' Grey ones include no effect.'}"
     if len(table) > _MOST_INTERVALS:
         caption += f" These are the {_MOST_INTERVALS} largest of {len(table):,}."
         table = table[table["median"].abs().rank(method="first", ascending=False) <= _MOST_INTERVALS]
-    draw = partial(draw_intervals, list(table.index), table, axis_label, shares=shares, ratios=ratios)
-    return Picture(name, caption, draw)
+    chart = interval_chart(list(table.index), table, axis_label, **scale)
+    return Picture(name, caption, partial(draw_charts, [chart], 1, 0.9 + 0.22 * len(table)))
 
 
 def _tidy(values: Floats, among: Floats) -> Floats:

@@ -21,7 +21,7 @@ def workbook_bytes(listings: Sequence[Listing]) -> bytes:
         for listing in listings:
             for part, start in enumerate(range(0, max(len(listing.frame), 1), _MOST_ROWS), start=1):
                 frame = listing.frame.iloc[start : start + _MOST_ROWS, :_MOST_COLUMNS]
-                sheet = book.add_worksheet(listing.name + f" {part}" * (part > 1))
+                sheet = book.add_worksheet(f"{listing.name} {part}" if part > 1 else listing.name)
                 sheet.freeze_panes(1, 0)
                 for column, (name, values) in enumerate(frame.items()):
                     texts = [] if values.dtype.kind in "iufb" else values.head(200)

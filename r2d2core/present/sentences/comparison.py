@@ -103,7 +103,8 @@ def _score_cell(score: str, row: pd.Series, best: bool) -> str:
     if score == "coverage":
         return f"{row['value']:.1%}"
     form = f"z,.{_decimals(score, row['value'] - row['difference'])}f"
-    return f"{row['value']:{form}}" + f" ({row['difference']:+{form}} ± {row['difference_se']:{form}})" * (not best)
+    behind = "" if best else f" ({row['difference']:+{form}} ± {row['difference_se']:{form}})"
+    return f"{row['value']:{form}}{behind}"
 
 
 def _decimals(score: str, best: float) -> int:

@@ -64,7 +64,7 @@ def _reach(posterior: Posterior) -> list[str]:
     if "dependence" in draws:
         unsure = np.ptp(np.quantile(draws["dependence"], list(INTERVAL.values()))) > _UNINFORMED
         sentence = f"Spatial dependence, on a scale from 0 to 1, is {_estimate(draws['dependence'])}."
-        return [sentence + " The data says little about it." * bool(unsure)]
+        return [f"{sentence} The data says little about it." if unsure else sentence]
     if "practical_range" not in draws:
         return []
     sentences = [f"Spatial correlation fades to 0.05 at {_estimate(draws['practical_range'], ' ' + sites.unit)}."]
