@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from r2d2core.base.errors import InputError
@@ -20,25 +21,21 @@ from r2d2core.present.report.webpage import html_document
 from r2d2core.present.report.workbook import workbook_bytes
 from r2d2core.results.checks.checking import Checks
 from r2d2core.results.posterior import Posterior
+from r2d2core.results.prediction import result
 from r2d2core.results.prediction.predicting import plan_prediction, run_prediction
 from r2d2core.results.prediction.result import Prediction
 from r2d2core.results.prediction.settings import PredictSettings
-from r2d2core.runs.predict_job import stored_prediction
+from r2d2core.runs.kinds.check import CHECK
+from r2d2core.runs.kinds.predict import PREDICT
 from r2d2core.runs.record import Record, new_record
 from r2d2core.runs.run import Run
-from r2d2core.runs.stored_checks import stored_checks
 from r2d2core.tables.table import Table
 
 FORMATS = ("html", "xlsx", "tex", "zip")
+format_of = partial(result.format_of, formats=FORMATS)
 _SURFACE = PredictSettings(cells=2500, draws=200)
 _MOST_SITES_FOR_A_SURFACE = 2000
 """Fitted sites, under the dense solver, up to which a report makes its own surface within seconds."""
-
-
-def format_of(path: Path) -> str:
-    if (ending := path.suffix.lower().removeprefix(".")) not in (*FORMATS, "htm"):
-        raise InputError(f"The format is told from the name, so end '{path.name}' in .html, .xlsx, .tex or .zip.")
-    return "html" if ending == "htm" else ending
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,8 +104,8 @@ def build_report(
 
 def report_of_run(run: Run, posterior: Posterior, prediction: Prediction | None = None) -> Report:
     """With the run's stored checks, and its latest prediction unless another is given."""
-    prediction = prediction or stored_prediction(run, posterior.model)
-    return build_report(posterior, run.table(), stored_checks(run), prediction, run.record, run.result.versions)
+    prediction = prediction or PREDICT.result(run)
+    return build_report(posterior, run.table(), CHECK.result(run), prediction, run.record, run.result.versions)
 
 
 def _own_surface(posterior: Posterior, table: Table) -> Prediction | None:

@@ -14,7 +14,7 @@ from r2d2core.base.text import counted, name_rows
 from r2d2core.model.names import component_words, model_words, predictor_words, split_name
 from r2d2core.model.samples import SAMPLES
 from r2d2core.present.plots.charts import Chart
-from r2d2core.present.plots.draws import density_chart, trace_charts
+from r2d2core.present.plots.draws import COMPARED, FRACTIONS, TRACED, density_chart, trace_charts
 from r2d2core.present.plots.intervals import covariate_effects, group_axis_label, interval_chart
 from r2d2core.present.plots.layers import exceedance_layer, map_layers, response_layer
 from r2d2core.present.plots.maps import Layer
@@ -39,8 +39,6 @@ from r2d2core.tables.table import Table
 
 _ESTIMATES = {"median": "Median", "q2.5": "2.5%", "q97.5": "97.5%", "mean": "Mean", "sd": "Sd", "p_positive": "P(> 0)"}
 _DIAGNOSTICS = {"ess_bulk": "ESS", "ess_tail": "Tail ESS", "r_hat": "R-hat"}
-_TRACED = ("r2", "w", "rho", "dependence", "sigma2", "phi[spatial]", "intercept")
-_FRACTIONS = ("r2", "dependence")
 _CURVES: dict[str, dict[str, Any]] = {
     "Stated belief": {"colour": NEUTRAL, "kind": "dashes"},
     "Induced prior": {"colour": PRIOR},
@@ -65,9 +63,8 @@ def data(posterior: Posterior, table: Table) -> Iterator[Block]:
     yield Facts(facts)
     yield Text(" ".join([*table.notes[1:], *design.notes]), "note")
     left_out = pd.DataFrame([(entry.row, entry.reason) for entry in design.left_out], columns=["Row", "Reason"])
-    yield from (
-        Text(f"Left out {name_rows(rows.to_numpy())}: {why}", "note") for why, rows in left_out.groupby("Reason")["Row"]
-    )
+    for why, rows in left_out.groupby("Reason")["Row"]:
+        yield Text(f"Left out {name_rows(rows.to_numpy())}: {why}", "note")
     if len(left_out):
         yield Listing("Left out", "Rows that were not used.", left_out, printed=False)
 
@@ -75,7 +72,7 @@ def data(posterior: Posterior, table: Table) -> Iterator[Block]:
     if size := posterior.spec.exposure or posterior.spec.trials:
         values[size] = posterior.model.size
     values |= {
-        column.name: (column.centre + column.scale * x) for column, x in zip(design.columns, design.x.T, strict=True)
+        column.name: column.centre + column.scale * x for column, x in zip(design.columns, design.x.T, strict=True)
     }
     lines = [(name, x.mean(), x.std(ddof=1), *_tidy(np.quantile(x, [0, 0.5, 1]), x)) for name, x in values.items()]
     frame = pd.DataFrame(lines, columns=["Variable", "Mean", "Sd", "Lowest", "Median", "Highest"])
@@ -99,7 +96,7 @@ def prior(posterior: Posterior) -> Iterator[Block]:
     gap = measure_gap(spec, r2["Induced prior"])
     yield Text(f"{gap.sentence} {gap.advice}".strip())
     charts = [_densities(posterior, "r2", {name: values for name, values in r2.items() if name != "Posterior"})]
-    for name in ("r2", "w", "rho", "dependence"):
+    for name in COMPARED:
         if name in posterior.draws and name in induced:
             samples = {"Induced prior": induced[name].to_numpy(), "Posterior": posterior.draws[name]}
             charts.append(_densities(posterior, name, samples))
@@ -109,9 +106,8 @@ def prior(posterior: Posterior) -> Iterator[Block]:
     )
     yield Picture("prior", caption, partial(draw_charts, charts, 2, 2.2))
     lines = [(name, *np.quantile(values, [0.05, 0.5, 0.95])) for name, values in r2.items()]
-    yield Listing(
-        "R2", "Variance explained (R²).", pd.DataFrame(lines, columns=["Distribution", "5%", "Median", "95%"])
-    )
+    frame = pd.DataFrame(lines, columns=["Distribution", "5%", "Median", "95%"])
+    yield Listing("R2", "Variance explained (R²).", frame)
 
 
 def estimates(posterior: Posterior) -> Iterator[Block]:
@@ -174,14 +170,13 @@ def model_checks(posterior: Posterior, checks: Checks | None) -> Iterator[Block]
     yield Listing("Scores", caption, score_table(checks))
     yield from check_pictures(posterior.model, checks)
     yield Text(" ".join(checks.notes), "note")
-    yield from (
-        Listing(METHODS[name], "", scores.pointwise, printed=False) for name, scores in checks.by_method.items()
-    )
+    for name, scores in checks.by_method.items():
+        yield Listing(METHODS[name], "", scores.pointwise, printed=False)
 
 
 def diagnostics(posterior: Posterior) -> Iterator[Block]:
     yield Text(posterior.convergence.verdict, "paragraph" if posterior.convergence.converged else "warning")
-    traced = [name for name in _TRACED if name in posterior.draws][:6]
+    traced = [name for name in TRACED if name in posterior.draws][:6]
     charts = trace_charts({name: posterior.draws[name][:8] for name in traced})
     caption = "Chains that have converged overlap in one band, with no drift and no long flat stretch."
     yield Picture("traces", caption, partial(draw_charts, charts, 3, 1.8))
@@ -208,7 +203,7 @@ def _named_rows(posterior: Posterior) -> pd.DataFrame:
 
 
 def _densities(posterior: Posterior, name: str, samples: Mapping[str, Floats]) -> Chart:
-    bounds = (0, 1) if name in _FRACTIONS else None
+    bounds = (0, 1) if name in FRACTIONS else None
     chart = density_chart(samples, fitted_words(posterior, name), log=bounds is None, bounds=bounds)
     return replace(chart, series=[replace(curve, **_CURVES[curve.name]) for curve in chart.series])
 

@@ -1,19 +1,13 @@
 """What a fit found, in a few plain sentences."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.text import counted, listing, number, percent, quote
 from r2d2core.model.design import Column
 from r2d2core.model.names import component_words, split_name
+from r2d2core.results.posterior import Posterior
 from r2d2core.results.quantiles import INTERVAL
-
-if TYPE_CHECKING:
-    from r2d2core.results.posterior import Posterior
 
 CLEAR = 0.975
 """A sign is called clear at this probability, where the 95% interval stops covering zero."""
