@@ -12,7 +12,7 @@ from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.posterior import Posterior
 from r2d2core.sampling.driver import COST_OF_STARTING_WORKERS, Chains, Reporter, checked_model
-from r2d2core.sampling.samplers import prepare_sampler
+from r2d2core.sampling.samplers import choose_sampler
 from r2d2core.sampling.trace import FitInfo, Trace
 from r2d2core.solvers.moments import require_variation
 from r2d2core.solvers.solver import build_solver
@@ -25,9 +25,9 @@ def run_fit(spec: ModelSpec, design: Design, settings: FitSettings, progress: Re
     model = checked_model(spec, design, settings)
     shared_rng, *chain_rngs = np.random.default_rng(settings.seed).spawn(1 + settings.chains)
     with using_threads(available_cores(settings)):
-        solver = build_solver(model, settings)
+        solver, plan = build_solver(model, settings), choose_sampler(model, settings)
         require_variation(solver.at(KernelPrior(model).median).moments())
-        sampler = prepare_sampler(model, solver, settings, shared_rng, lambda: report(Progress("Tuning")))
+        sampler = plan.tune(model, solver, shared_rng, lambda: report(Progress("Tuning")))
 
     run = Chains(model, settings, sampler, chain_rngs, report)
     width = 1 if settings.cores is None and run.cost < COST_OF_STARTING_WORKERS else settings.chains
@@ -35,7 +35,7 @@ def run_fit(spec: ModelSpec, design: Design, settings: FitSettings, progress: Re
         while True:
             run.advance(executor)
             seconds = time.perf_counter() - started
-            info = FitInfo(settings.sampler, solver.name, seconds, run.tally.rates, (*solver.notes, *sampler.notes))
+            info = FitInfo(plan.name, solver.name, seconds, run.tally.rates, (*solver.notes, *sampler.notes))
             posterior = Posterior(model, settings, Trace.of(run.chains), info)
             if settings.draws is not None or not run.plan_more(posterior.convergence):
                 return posterior

@@ -1,12 +1,16 @@
 """What a sampler must provide, and the one loop that runs a stretch of any chain."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
 from r2d2core.sampling.trace import Draw, Stretch
+
+Checkpoint = Callable[[], None]
+"""Called now and then during tuning. It reports progress, and may raise to cancel the fit."""
 
 
 @dataclass

@@ -21,7 +21,7 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.build import build_prior
 from r2d2core.sampling.chains import Bookmark, Sampler, Tally, Task, run_stretch
 from r2d2core.sampling.diagnostics import Convergence
-from r2d2core.sampling.samplers import check_sampler
+from r2d2core.sampling.samplers import choose_sampler
 from r2d2core.sampling.trace import Stretch
 from r2d2core.solvers.solver import choose_solver
 
@@ -40,13 +40,14 @@ _TRACE_POINTS = 200
 
 def check_fit(spec: ModelSpec, design: Design, settings: FitSettings) -> None:
     """Raise the `InputError` that the fit would raise, before it is queued."""
-    choose_solver(checked_model(spec, design, settings), settings)
+    checked_model(spec, design, settings)
 
 
 def checked_model(spec: ModelSpec, design: Design, settings: FitSettings) -> Model:
     model = build_model(spec, design)
     build_prior(model)
-    check_sampler(model, settings)
+    choose_solver(model, settings)  # refuses too many rows before a sampler's check forms a whole matrix
+    choose_sampler(model, settings).check(model)
     check_scheduler(settings)
     if (settings.draws or 0) > _affordable_draws(model, settings):
         raise InputError(

@@ -10,13 +10,11 @@ from scipy.linalg import lapack
 
 from r2d2core.base.executor import available_cores, using_threads
 from r2d2core.base.settings import FitSettings
-from r2d2core.model.components import Model, build_model
+from r2d2core.model.components import build_model
 from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
 from r2d2core.sampling.driver import MAX_KEPT_DRAWS, MAX_KEPT_VALUES
-from r2d2core.solvers import dense
-from r2d2core.solvers.solver import choose_solver
-from r2d2core.solvers.vecchia import plan
+from r2d2core.solvers.solver import SOLVERS, choose_solver
 
 LONG_SECONDS = 30.0
 LARGE_MEMORY = 2e9
@@ -26,6 +24,7 @@ _STEPS_PER_EFFECTIVE_DRAW = 1.5
 _STEP_OVERHEAD = 3e7
 _START_SECONDS = 2.0
 _PROCESS_BYTES = 2e8
+"""Rough figures for a usual fit. They enter the forecast only; `python -m benchmarks scale` compares it with fits."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +43,8 @@ class Forecast:
 
     @property
     def sentence(self) -> str:
-        method = " with the nearest-neighbour (Vecchia) approximation" if self.solver == "vecchia" else ""
-        text = (
-            f"This fit should take roughly {_duration(self.seconds)} and {self.memory / 1e9:.1f} GB of memory{method}."
-        )
+        needs = f"{_duration(self.seconds)} and {self.memory / 1e9:.1f} GB of memory"
+        text = f"This fit should take roughly {needs}{SOLVERS[self.solver].manner}."
         if self.memory > self.free_memory:
             text += f" Only {self.free_memory / 1e9:.1f} GB is free: close other programs, or use fewer cores."
         return text
@@ -56,8 +53,8 @@ class Forecast:
 def forecast_fit(spec: ModelSpec, design: Design, settings: FitSettings) -> Forecast:
     """A guide, from the size of the work and a few milliseconds of timing. Slow mixing or a busy machine add to it."""
     model = build_model(spec, design)
-    solver = choose_solver(model, settings)
-    cost, working = _step(model, solver, settings)
+    solver = SOLVERS[choose_solver(model, settings)]
+    cost, working = solver.step_cost(model, settings), solver.working_bytes(model, settings)
     draws = settings.chains * settings.draws if settings.draws else _STEPS_PER_EFFECTIVE_DRAW * settings.target_ess
     steps = settings.thin * draws + settings.chains * (20 if settings.warmup is None else settings.warmup)
     workers = min(available_cores(settings), settings.chains)
@@ -67,17 +64,7 @@ def forecast_fit(spec: ModelSpec, design: Design, settings: FitSettings) -> Fore
     features = 8 * len(design) * model.loadings.shape[1]
     kept = 4 * min(min(draws, MAX_KEPT_DRAWS) * len(model.fields) * len(design.sites), MAX_KEPT_VALUES)
     memory = processes * (_PROCESS_BYTES + working + 6 * features) + 3 * kept
-    return Forecast(solver, seconds, memory, psutil.virtual_memory().available)
-
-
-def _step(model: Model, solver: str, settings: FitSettings) -> tuple[float, float]:
-    """The operations of one step, and the bytes that a process holds for it."""
-    rows, width = len(model.design), model.loadings.shape[1]
-    if solver == "vecchia":
-        return plan.step_cost(model, settings.neighbours), plan.working_bytes(model, settings.neighbours)
-    if model.fields:
-        return dense.step_cost(model), 8 * rows**2 * (2 + 6 * len(model.fields))
-    return rows * (2000 + 50 * width) + width**3, 0
+    return Forecast(solver.name, seconds, memory, psutil.virtual_memory().available)
 
 
 @cache

@@ -8,6 +8,11 @@ import numpy as np
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.sampling.mixture import Mixture
 
+WALK_SCALE = 2.4
+"""Over the root of the dimension, a random walk's best step for a normal target (Roberts, Gelman and Gilks 1997)."""
+START_SPREAD = 2.0
+"""Chains start this many posterior sds from the centre, so that R-hat can tell if they fail to meet."""
+
 
 @dataclass(frozen=True, eq=False)
 class Axes:

@@ -1,36 +1,64 @@
 """Which sampler serves which model. Each is imported only when it is used."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model
-from r2d2core.sampling.chains import Sampler
-from r2d2core.solvers.solver import Solver, choose_solver
+from r2d2core.sampling.chains import Checkpoint, Sampler
+from r2d2core.solvers.solver import LatentSolver, Solver
 
 
-def check_sampler(model: Model, settings: FitSettings) -> None:
-    """Refuse, before any work, a model that the chosen sampler cannot fit."""
-    if settings.sampler == "gibbs":
+class SamplerPlan(ABC):
+    """What can be said about a sampler before it is tuned. `words` name it in the methods paragraph."""
+
+    name: str
+    words: str
+
+    def check(self, model: Model) -> None:  # noqa: B027
+        """Refuse, before any work, a model that this sampler cannot fit."""
+
+    @abstractmethod
+    def tune(self, model: Model, solver: Solver, rng: np.random.Generator, checkpoint: Checkpoint) -> Sampler:
+        """Do the warm-up that all chains share."""
+
+
+class Collapsed(SamplerPlan):
+    name, words = "collapsed", "Markov chain Monte Carlo with the Gaussian effects integrated out"
+
+    def tune(self, model: Model, solver: Solver, rng: np.random.Generator, checkpoint: Checkpoint) -> Sampler:
+        from r2d2core.sampling.collapsed.tuning import tune
+
+        return tune(model, solver, rng, checkpoint)
+
+
+class Latent(SamplerPlan):
+    name, words = "latent", "Markov chain Monte Carlo"
+
+    def tune(self, model: Model, solver: Solver, rng: np.random.Generator, checkpoint: Checkpoint) -> Sampler:
+        from r2d2core.sampling.latent.tuning import tune
+
+        assert isinstance(solver, LatentSolver), "`choose_solver` refuses any other for such a family."
+        return tune(model, solver, rng, checkpoint)
+
+
+class Gibbs(SamplerPlan):
+    name, words = "gibbs", "the paper's Gibbs sampler"
+
+    def check(self, model: Model) -> None:
         from r2d2core.sampling.gibbs.sampler import check_gibbs
 
-        choose_solver(model, settings)  # refuses too many rows before the check forms a whole matrix
         check_gibbs(model)
 
-
-def prepare_sampler(
-    model: Model, solver: Solver, settings: FitSettings, rng: np.random.Generator, pulse: Callable[[], None]
-) -> Sampler:
-    """Do the tuning that all chains share. `pulse` is called now and then, and may raise to cancel."""
-    if settings.sampler == "gibbs":
+    def tune(self, model: Model, solver: Solver, rng: np.random.Generator, checkpoint: Checkpoint) -> Sampler:
         from r2d2core.sampling.gibbs.sampler import prepare_gibbs
 
         return prepare_gibbs(model)
-    if model.family.counts:
-        from r2d2core.sampling.latent.tuning import tune as tune_counts
 
-        return tune_counts(model, rng, pulse)
-    from r2d2core.sampling.collapsed.tuning import tune
 
-    return tune(model, solver, rng, pulse)
+def choose_sampler(model: Model, settings: FitSettings) -> SamplerPlan:
+    """The default setting, 'collapsed', leads to the latent sampler where the effects cannot be integrated out."""
+    if settings.sampler == Gibbs.name:
+        return Gibbs()
+    return Latent() if model.family.counts else Collapsed()

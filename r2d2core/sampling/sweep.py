@@ -1,8 +1,12 @@
 """Moves of the covariates' variances one at a time, for a model in which each has its own share.
 
-They leave the fields alone, so they cost no work that grows with the sites. The likelihood follows each
-change exactly, by a low-rank update. The prior is taken to depend on the covariates' total alone, apart from its
-Dirichlet part; the caller corrects for that.
+They leave the fields alone, so they cost no work that grows with the sites. With C the data's covariance and x a
+covariate, adding d to its variance changes the log-likelihood, by the Sherman-Morrison formula, by exactly
+
+    (d (x' C^-1 y)² / (1 + d x' C^-1 x) - log(1 + d x' C^-1 x)) / 2.
+
+The prior is taken to depend on the covariates' total alone, apart from its Dirichlet part. The caller corrects for
+that in a second decision (delayed acceptance: Christen and Fox 2005).
 """
 
 import math
@@ -19,6 +23,12 @@ from r2d2core.priors.density import Layout
 from r2d2core.priors.r2_family import draw_log_gamma
 
 _GRID = 0.5 * np.sinh(np.linspace(-4, 4, 33))
+"""Log totals about the typical one at which the prior is tabulated, closest where the chain spends its time."""
+_SWITCH_ON_SHAPE, _JUMP_TOTAL = 0.7, 1.5
+"""Jumps come from two gamma distributions: one like the prior, and one with this shape, which can switch a covariate
+on. Together they aim a little above the typical total."""
+_WALK_SDS = 2.5
+"""A step, in rough conditional sds of a log variance: about the best for a random walk in one dimension."""
 _JUMPS = (True, False, True, False, True)
 """Independent jumps and random-walk steps, in an order that reads the same backwards and so is reversible."""
 
@@ -31,11 +41,15 @@ class Sweep:
         self._scales = np.concatenate([np.full(len(part.columns), np.sqrt(part.weight)) for part in parts])
         self._ends = np.cumsum([0] + [len(part.columns) for part in parts]).tolist()
         self._grid = typical_total + _GRID
-        # Jumps come from two gamma distributions: one like the prior, and one that can switch a covariate on.
-        self._shapes = np.array([self._weights, np.maximum(self._weights, 0.7)])
-        self._log_scale = typical_total + np.log(1.5 / max(self._weights.sum(), 1))
-        self._step = 2.5 / np.sqrt(self._weights + 0.5)
+        self._shapes = np.array([self._weights, np.maximum(self._weights, _SWITCH_ON_SHAPE)])
+        self._log_scale = typical_total + np.log(_JUMP_TOTAL / max(self._weights.sum(), 1))
+        self._step = _WALK_SDS / np.sqrt(self._weights + 0.5)
         self.cost = len(parts) * (1e6 + 10 * len(self._columns) ** 2)
+
+    @classmethod
+    def if_needed(cls, model: Model, layout: Layout, typical: Floats) -> "Sweep | None":
+        """For chains near the state `typical`. None unless the covariates have a share each."""
+        return cls(model, layout, typical[layout.swept_total]) if len(layout.swept) else None
 
     def columns(self, features: Floats) -> Floats:
         """The covariates' columns of `Model.features`, in any basis, scaled so that each kernel is B B'."""
@@ -70,8 +84,9 @@ class Sweep:
                 spectrum, turn = np.linalg.eigh(gram[start:end, start:end])
                 directions, sizes = gram[:, start:end] @ turn, spectrum.tolist()
             values[index] = 0.0
-            site = _Site(before, sum(values), self._weights.item(index), sizes, directions[-1].tolist(), prior)
-            log_values[index], gained = self._move(index, site, log_values[index], moves[index])
+            fits = directions[-1].tolist()
+            conditional = _FullConditional(before, sum(values), self._weights.item(index), sizes, fits, prior)
+            log_values[index], gained = self._move(index, conditional, log_values[index], moves[index])
             values[index], gain = math.exp(log_values[index]), gain + gained
             change = values[index] - before
             for direction, size in zip(directions.T, sizes, strict=True):
@@ -82,16 +97,18 @@ class Sweep:
         offsets[swept] = np.array(log_values) - z[entry]
         return z, offsets, gain
 
-    def _move(self, index: int, site: "_Site", here: float, moves: list[list[float]]) -> tuple[float, float]:
+    def _move(
+        self, index: int, conditional: "_FullConditional", here: float, moves: list[list[float]]
+    ) -> tuple[float, float]:
         """Metropolis-Hastings steps for one log variance, and the log density gained by them."""
-        first = density = site.log_density(here)
+        first = density = conditional.log_density(here)
         back: float | None = None
         for is_jump, (jump, forth, step, allowance) in zip(_JUMPS, moves, strict=True):
             there, hastings = here + step, 0.0
             if is_jump:
                 back = self._one_jump_density(index, here) if back is None else back
                 there, hastings = jump, back - forth
-            candidate = site.log_density(there)
+            candidate = conditional.log_density(there)
             if candidate - density + hastings > -allowance:
                 here, density, back = there, candidate, forth if is_jump else None
         return here, density - first
@@ -116,7 +133,7 @@ class Sweep:
         return self._grid.tolist(), (log_prior(states, even) - self._weights.sum() * self._grid).tolist()
 
 
-class _Site:
+class _FullConditional:
     """The log density of one covariate's log variance while everything else stays where it is."""
 
     def __init__(

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from r2d2core.base.arrays import Floats, Ints
+from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
 from r2d2core.model.kernels import DistanceKernel, Kernel, Pairs
@@ -18,20 +19,36 @@ from r2d2core.model.tabulated import quickest
 from r2d2core.solvers.decay import Decay
 from r2d2core.solvers.kriging import JITTER, conditional_fields
 from r2d2core.solvers.moments import Moments, low_rank_moments
+from r2d2core.solvers.no_fields import NoFields
+from r2d2core.solvers.roots import DenseFieldPosterior, cholesky, field_roots
 
 _MAX_STORED = 30_000_000
 """Numbers that may be spent on packed low-rank kernels to make the moments quicker."""
 _LARGE_BLOCK = 4_000_000
 
 
-def step_cost(model: Model) -> float:
-    """The floating-point operations of one step of a chain."""
-    rows = len(model.design)
-    return rows**2 * ((1 + len(model.fields)) * (rows / 3 + 100) + model.loadings.shape[1])
+class DensePlan:
+    name, manner = "dense", ""
+    threaded, uses_all_sites = False, True
+
+    def sentences(self, settings: FitSettings) -> tuple[str, ...]:
+        return ()
+
+    def step_cost(self, model: Model, settings: FitSettings | None = None) -> float:
+        rows, width = len(model.design), model.loadings.shape[1]
+        if not model.fields:
+            return rows * (2000 + 50 * width) + width**3
+        return rows**2 * ((1 + len(model.fields)) * (rows / 3 + 100) + width)
+
+    def working_bytes(self, model: Model, settings: FitSettings) -> float:
+        return 8 * len(model.design) ** 2 * (2 + 6 * len(model.fields)) if model.fields else 0
+
+    def build(self, model: Model, settings: FitSettings | None = None) -> "DenseSolver | NoFields":
+        return DenseSolver(model) if model.fields else NoFields(model)
 
 
 class DenseSolver:
-    name = "dense"
+    name = DensePlan.name
     notes: tuple[str, ...] = ()
 
     def __init__(self, model: Model) -> None:
@@ -40,8 +57,7 @@ class DenseSolver:
         self.index = model.design.sites.index
         self.one_row_per_site = np.array_equal(self.index, np.arange(self.site_count))
         self.diagonal = _diagonal(rows)
-        self.cost = step_cost(model)
-        self.low_rank = low_rank_moments(model)
+        self.cost = DensePlan().step_cost(model)
 
     def at(self, psi: Floats) -> "DenseCorrelations":
         if self._decay is not None:
@@ -53,6 +69,15 @@ class DenseSolver:
 
     def conditional(self, psi: Floats, fields: Floats, new: Sites) -> tuple[Floats, Floats]:
         return conditional_fields(self.model, partial(_DenseKriging, self._pairs), psi, fields, new)
+
+    def correlate(self, psi: Floats, white: Floats) -> Floats:
+        roots = field_roots(self.model, psi, self._table)
+        return np.stack([white[:, field] @ root.T for field, root in enumerate(roots)], axis=1)
+
+    def field_posterior(self, psi: Floats, sds: Floats, precisions: Floats) -> DenseFieldPosterior:
+        xs = self.model.multipliers
+        weights = [[np.bincount(self.index, precisions * x * other, self.site_count) for other in xs] for x in xs]
+        return DenseFieldPosterior(field_roots(self.model, psi, self._table), sds, np.array(weights))
 
     def over_rows(self, by_site: Floats, field: int) -> Floats:
         """K_f from the field's correlations between sites."""
@@ -66,6 +91,14 @@ class DenseSolver:
         centred = self._centred[:, 1:]
         applied = blas.dsymm(1.0, _unpack(kernel), centred, lower=1)
         return self.model.loadings[:, 1:] @ np.einsum("ij,ij->j", applied, centred)
+
+    @cached_property
+    def low_rank(self) -> Moments:
+        return low_rank_moments(self.model)
+
+    @cached_property
+    def _table(self) -> Pairs:
+        return Pairs.table(self.model.design.sites)
 
     @cached_property
     def _pairs(self) -> Pairs:
@@ -172,10 +205,7 @@ def _cholesky(packed: Floats, ridge: float) -> Floats:
     """The lower factor of the matrix with `ridge` added to its diagonal."""
     matrix = _unpack(packed)
     matrix.flat[:: len(matrix) + 1] += ridge
-    lower, failed = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
-    if failed:
-        raise np.linalg.LinAlgError("The covariance matrix is singular to rounding.")
-    return lower
+    return cholesky(matrix, clean=False)
 
 
 def _square_root(kernel: Floats) -> tuple[Floats, Ints | slice]:

@@ -1,5 +1,6 @@
 """The solver for a model with no spatial term, where M is the identity at any size."""
 
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from r2d2core.solvers.moments import Moments, low_rank_moments
 
 
 class NoFields:
-    """Solver, correlations and factor in one."""
+    """Solver, correlations, factor and field posterior in one."""
 
     name = "dense"
     notes: tuple[str, ...] = ()
@@ -19,8 +20,7 @@ class NoFields:
 
     def __init__(self, model: Model) -> None:
         self._rows, self._sites = len(model.design), len(model.design.sites)
-        self._moments = low_rank_moments(model)
-        self.cost = float(self._rows * model.features.shape[1] ** 2)
+        self._model, self.cost = model, float(self._rows * model.loadings.shape[1] ** 2)
 
     def at(self, psi: Floats) -> Self:
         return self
@@ -48,3 +48,22 @@ class NoFields:
 
     def precision_diagonal(self) -> Floats:
         return np.ones(self._rows)
+
+    def correlate(self, psi: Floats, white: Floats) -> Floats:
+        return white
+
+    def field_posterior(self, psi: Floats, sds: Floats, precisions: Floats) -> Self:
+        return self
+
+    def project(self, sums: Floats) -> Floats:
+        return np.zeros((0, *sums.shape[2:]))
+
+    def expand(self, white: Floats) -> tuple[Floats, Floats]:
+        return white, np.zeros((0, self._sites))
+
+    def locate(self, standardised: Floats) -> Floats:
+        return standardised
+
+    @cached_property
+    def _moments(self) -> Moments:
+        return low_rank_moments(self._model)

@@ -1,19 +1,19 @@
 """The interface behind which all work that grows with the number of sites is done."""
 
-from typing import Literal, Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from r2d2core.base import limits
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
+from r2d2core.base.registry import Registry
 from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
-from r2d2core.solvers.dense import DenseSolver
+from r2d2core.solvers.dense import DensePlan
 from r2d2core.solvers.moments import Moments
-from r2d2core.solvers.no_fields import NoFields
-from r2d2core.solvers.vecchia.plan import obstacle
+from r2d2core.solvers.vecchia.plan import VecchiaPlan
 
 CROSSOVER_ROWS = 600
 """Past this a whole fit is quicker with the Vecchia solver. `python -m benchmarks scale crossover` measures it."""
@@ -66,18 +66,76 @@ class Solver(Protocol):
         """
 
 
-def choose_solver(model: Model, settings: FitSettings) -> Literal["dense", "vecchia"]:
-    """The solver that the settings lead to. What no solver can do is refused here, before any work."""
-    rows = len(model.design)
-    if not model.fields or (settings.solver == "auto" and rows <= CROSSOVER_ROWS):
-        return "dense"
-    problem = obstacle(model, settings)
-    if settings.solver != "dense" and problem is None:
-        return "vecchia"
+class FieldPosterior(Protocol):
+    """The fields given Gaussian data with a precision for each row, as a linear map of standard normal numbers.
+
+    A priori the fields are L e, with e standard normal. With Z taking the fields to the rows and P the precisions,
+    e has the posterior precision R R' = I + L' Z' P Z L. A solver may approximate R, and may order e as it likes.
+    """
+
+    log_determinant: float
+    """Of R R'."""
+
+    def project(self, sums: Floats) -> Floats:
+        """R^-1 L' sums, from (fields, sites) to a vector or from (fields, sites, r) to r columns."""
+
+    def expand(self, white: Floats) -> tuple[Floats, Floats]:
+        """e = R'^-1 white, and the fields L e as (fields, sites)."""
+
+    def locate(self, standardised: Floats) -> Floats:
+        """R' e, which undoes `expand`."""
+
+
+@runtime_checkable
+class LatentSolver(Solver, Protocol):
+    """What a solver must add to serve a family whose effects cannot be integrated out. Both may raise `LinAlgError`."""
+
+    def correlate(self, psi: Floats, white: Floats) -> Floats:
+        """Give (count, fields, sites) independent numbers the fields' correlations, smoothly in psi."""
+
+    def field_posterior(self, psi: Floats, sds: Floats, precisions: Floats) -> FieldPosterior:
+        """For fields with these prior sds, and rows with these precisions."""
+
+
+class SolverPlan(Protocol):
+    """What can be said about a solver before it is built."""
+
+    name: str
+    manner: str
+    """Ends the sentence that forecasts a fit."""
+    threaded: bool
+    """Whether one chain can use several cores."""
+    uses_all_sites: bool
+    """Whether a new site is conditioned on every fitted one."""
+
+    def sentences(self, settings: FitSettings) -> tuple[str, ...]:
+        """For the methods paragraph."""
+
+    def step_cost(self, model: Model, settings: FitSettings) -> float:
+        """The dense floating-point operations that take as long as one step of a chain."""
+
+    def working_bytes(self, model: Model, settings: FitSettings) -> float:
+        """What each process holds."""
+
+    def build(self, model: Model, settings: FitSettings) -> Solver: ...
+
+
+DENSE, VECCHIA = DensePlan(), VecchiaPlan()
+SOLVERS = Registry[SolverPlan]("solver", [DENSE, VECCHIA])
+
+
+def choose_solver(model: Model, settings: FitSettings) -> str:
+    """The name of the solver that the settings lead to. What no solver can do is refused here, before any work."""
+    rows, asked = len(model.design), SOLVERS.get(settings.solver)
+    if not model.fields or (asked is None and rows <= CROSSOVER_ROWS):
+        return DENSE.name
+    problem = VECCHIA.obstacle(model, settings)
+    if asked is not DENSE and problem is None:
+        return VECCHIA.name
     if rows <= limits.MAX_DENSE_ROWS:
-        if settings.solver == "vecchia":
+        if asked is VECCHIA:
             raise InputError(f"The Vecchia solver cannot fit this model. {problem} Or choose the solver 'dense'.")
-        return "dense"
+        return DENSE.name
     too_many = f"{rows:,} rows are too many for the dense solver, which takes {limits.MAX_DENSE_ROWS:,}."
     if problem is None:
         raise InputError(f"{too_many} Choose the solver 'auto' or 'vecchia'.")
@@ -85,9 +143,4 @@ def choose_solver(model: Model, settings: FitSettings) -> Literal["dense", "vecc
 
 
 def build_solver(model: Model, settings: FitSettings) -> Solver:
-    """The solver that the settings ask for."""
-    if choose_solver(model, settings) == "vecchia":
-        from r2d2core.solvers.vecchia.solver import VecchiaSolver  # numba is slow to import
-
-        return VecchiaSolver(model, settings.neighbours)
-    return DenseSolver(model) if model.fields else NoFields(model)
+    return SOLVERS[choose_solver(model, settings)].build(model, settings)

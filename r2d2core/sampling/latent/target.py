@@ -1,6 +1,11 @@
-"""The true posterior density of a model for counts, over z and the whitened effects u.
+"""The posterior density of a model for counts, over z and the whitened effects u.
 
 z is [0, free log variances, psi], with the `offsets` of `Layout`. Its first entry is log sigma2, which never moves.
+With e(z, u) the effects standardised by their prior, eta their linear predictor and A the family's cumulant function,
+
+    log p(z, u | y) = log p(z) + log |de / du| - e'e / 2 + sum_i (y_i eta_i - size_i A(eta_i)) + constant.
+
+This is the generalised linear spatial model of Diggle, Tawn and Moyeed (1998), with no approximation.
 """
 
 from dataclasses import dataclass
@@ -11,14 +16,18 @@ from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
 from r2d2core.model.families import COUNT_FAMILIES
 from r2d2core.model.kernel_prior import KernelPrior
-from r2d2core.model.kernels import Pairs
 from r2d2core.priors.build import build_prior
 from r2d2core.sampling.latent.pseudo_data import PseudoData, PseudoTrend
-from r2d2core.sampling.latent.whitening import Effects, FieldWork, Loadings, Whitening
-from r2d2core.solvers.roots import field_roots
+from r2d2core.sampling.latent.whitening import FieldWork, LatentEffects, Loadings, Whitening
+from r2d2core.solvers.solver import LatentSolver
 
 _OUT_OF_RANGE = 60.0
 """A log variance above this, or an entry of psi beyond it, has no posterior mass."""
+_NEGLIGIBLE_SHARE = 0.3
+"""A variance well under this share of the others hardly moves eta, so its predictor levels off."""
+_LINK_VARIANCE = 3.0
+"""About that of the logistic distribution: the square of the distance over which the log-likelihood bends."""
+SINGULAR = "The effects' covariance cannot be factorised. Check the priors' ranges and variances."
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +44,16 @@ class Frame:
 class Point:
     frame: Frame
     u: Floats
-    effects: Effects
+    effects: LatentEffects
     log_density: float
 
 
 class Target:
-    def __init__(self, model: Model) -> None:
-        self.model, self.family = model, COUNT_FAMILIES[model.spec.family]
+    def __init__(self, model: Model, solver: LatentSolver) -> None:
+        self.model, self.solver, self.family = model, solver, COUNT_FAMILIES[model.spec.family]
         self.prior, self.kernel_prior, self.loadings = build_prior(model), KernelPrior(model), Loadings(model)
         self.first_psi = len(self.prior.layout.mixing)
         self.effect_count = model.loadings.shape[1] + len(model.fields) * len(model.design.sites)
-        self._pairs = Pairs.table(model.design.sites)
         self._weights = model.loadings[:, : model.shared_width]
         free = self.prior.layout.mixing[1:, : len(model.low_rank)].any(axis=0)
         self.fixed_variance = np.flatnonzero(free @ self._weights == 0)
@@ -62,18 +70,18 @@ class Target:
         of_variances = self.prior.log_density(z[..., 0], self.log_variances(z, offsets), None)
         return of_variances + self.kernel_prior.log_density(z[..., self.first_psi :])
 
-    def traits(self, z: Floats, offsets: Floats) -> Floats:
-        """What the pseudo-data may follow: psi, and the variances of rows and fields, levelled off where negligible."""
+    def predictors(self, z: Floats, offsets: Floats) -> Floats:
+        """What the pseudo-data may follow: the log variances of the rows and the fields, and psi."""
         local = np.exp(self.log_variances(z, offsets)[self._first_local :])
-        return np.concatenate([np.log(local + 0.3 * local.sum() + 1e-100), z[self.first_psi :]])
+        return np.concatenate([np.log(local + _NEGLIGIBLE_SHARE * local.sum() + 1e-100), z[self.first_psi :]])
 
-    def reach(self, z: Floats, offsets: Floats) -> float:
-        """How far the rows' and the fields' variances let eta stray, in units of the bend of the likelihood."""
-        return float(np.sqrt(1 + np.exp(self.log_variances(z, offsets)[self._first_local :]).sum() / 3))
+    def eta_scale(self, z: Floats, offsets: Floats) -> float:
+        """The prior sd of eta from the rows and the fields, relative to the link's own; at least 1."""
+        return float(np.sqrt(1 + np.exp(self.log_variances(z, offsets)[self._first_local :]).sum() / _LINK_VARIANCE))
 
-    def stretch(self, z: Floats, offsets: Floats) -> Floats:
-        """Where a site has only zeros, or only positives, eta is bounded on one side and grows with the reach."""
-        return np.where(self.one_sided, self.reach(z, offsets), 1.0)
+    def row_scales(self, z: Floats, offsets: Floats) -> Floats:
+        """Where a site has only zeros, or only positives, eta is bounded on one side and grows with its prior sd."""
+        return np.where(self.one_sided, self.eta_scale(z, offsets), 1.0)
 
     def frame(
         self, pseudo: PseudoData | PseudoTrend, z: Floats, offsets: Floats, work: FieldWork | None = None
@@ -88,18 +96,17 @@ class Target:
         try:
             if work is None:
                 of_rows = None if model.row_component is None else variances[model.row_component]
-                here = pseudo.at(self.traits(z, offsets), self.stretch(z, offsets))
-                roots = field_roots(model, psi, self._pairs)
-                work = FieldWork(self.loadings, here, roots, np.sqrt(variances[low_rank:]), of_rows)
+                here = pseudo.at(self.predictors(z, offsets), self.row_scales(z, offsets))
+                work = FieldWork(self.loadings, self.solver, here, psi, np.sqrt(variances[low_rank:]), of_rows)
             whitening = Whitening(work, sds)
         except np.linalg.LinAlgError:
             return None
         log_density = float(self.log_prior(z, offsets) + whitening.log_determinant)
         return Frame(z, offsets, whitening, log_density) if np.isfinite(log_density) else None
 
-    def point(self, frame: Frame, u: Floats, effects: Effects | None = None) -> Point:
+    def point(self, frame: Frame, u: Floats, effects: LatentEffects | None = None) -> Point:
         effects = effects or frame.whitening.effects(u)
-        of_effects = self.log_likelihood(effects.eta) - float(effects.units @ effects.units) / 2
+        of_effects = self.log_likelihood(effects.eta) - float(effects.standardised @ effects.standardised) / 2
         return Point(frame, u, effects, frame.log_density + of_effects)
 
     def log_likelihood(self, eta: Floats) -> float:
@@ -117,8 +124,8 @@ class Target:
 
     def remainder(self, pseudo: PseudoData, eta: Floats) -> float:
         """The log-likelihood less that of the pseudo-data. Given z, u has the density N(0, I) exp(remainder)."""
-        return self.log_likelihood(eta) - float(eta @ (pseudo.pull - pseudo.precision * eta / 2))
+        return self.log_likelihood(eta) - float(eta @ (pseudo.weighted_data - pseudo.precision * eta / 2))
 
-    def force(self, whitening: Whitening, eta: Floats) -> Floats:
+    def remainder_gradient(self, whitening: Whitening, eta: Floats) -> Floats:
         """The gradient of the remainder with respect to u."""
-        return whitening.pull_back(self.score(eta) - whitening.pseudo.pull + whitening.pseudo.precision * eta)
+        return whitening.gradient(self.score(eta) - whitening.pseudo.weighted_data + whitening.pseudo.precision * eta)

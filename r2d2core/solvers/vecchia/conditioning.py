@@ -146,10 +146,10 @@ def _eliminate(
         kept = 1 / (1 + by_site[i])
         for j in range(count):
             weight, link = weights[i, j], by_edge[i * count + j]
-            pull, new_weight = kept * (precision * weight + link), kept * (weight - variances[i] * link)
-            terms[j, 0], terms[j, 1], terms[j, 2], terms[j, 3] = pull, new_weight, weight, link
+            passed, new_weight = kept * (precision * weight + link), kept * (weight - variances[i] * link)
+            terms[j, 0], terms[j, 1], terms[j, 2], terms[j, 3] = passed, new_weight, weight, link
             by_edge[i * count + j] = new_weight
-            by_site[neighbours[i, j]] += pull * weight + new_weight * link
+            by_site[neighbours[i, j]] += passed * weight + new_weight * link
         for t in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
             a, b = slots[t, 0], slots[t, 1]
             by_edge[edges[t]] += terms[a, 0] * terms[b, 2] + terms[a, 1] * terms[b, 3]

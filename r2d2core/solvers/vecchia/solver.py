@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from r2d2core.base.arrays import Floats
+from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
 from r2d2core.model.kernels import NU_BOUNDS
@@ -23,7 +24,7 @@ from r2d2core.solvers.vecchia.conditioning import Conditioned
 from r2d2core.solvers.vecchia.graph import Graph, NearestKriging
 from r2d2core.solvers.vecchia.lanes import LANES
 from r2d2core.solvers.vecchia.moments import SampledMoments
-from r2d2core.solvers.vecchia.plan import step_cost
+from r2d2core.solvers.vecchia.plan import VecchiaPlan
 from r2d2core.solvers.vecchia.sparse import Regressions, bundle
 
 _TOLERANCE, _SOLVE_TOLERANCE = 1e-8, 1e-14
@@ -31,7 +32,7 @@ _TOLERANCE, _SOLVE_TOLERANCE = 1e-8, 1e-14
 
 
 class VecchiaSolver:
-    name = "vecchia"
+    name = VecchiaPlan.name
 
     def __init__(self, model: Model, neighbours: int) -> None:
         self.model, self.neighbours, self.kernel = model, neighbours, quickest(model.fields[0].kernel)
@@ -42,7 +43,7 @@ class VecchiaSolver:
         self.summing = sparse.csr_array((np.ones(rows), (self.node_of_row, np.arange(rows))), (len(self.graph), rows))
         self.rows_at = self.summing @ np.ones(rows)
         self.moments = SampledMoments(model, self.kernel)
-        self.cost = step_cost(model, neighbours)
+        self.cost = VecchiaPlan().step_cost(model, FitSettings(neighbours=neighbours))
         self.notes = self._describe()
 
     def at(self, psi: Floats) -> "VecchiaCorrelations":

@@ -18,6 +18,7 @@ from r2d2core.results.sites import exceedance
 from r2d2core.sampling.chains import Bookmark, Task, run_stretch
 from r2d2core.sampling.driver import check_fit
 from r2d2core.sampling.latent import tuning
+from r2d2core.solvers.solver import DENSE
 from r2d2core.tables.reading import read_table
 from tests.factories import grid_regions, simulated_design, simulated_frame, simulated_spec
 
@@ -106,7 +107,7 @@ def test_perfect_separation_gives_a_finite_positive_slope(short_pilot):
 
 def test_a_sampler_sent_to_another_process_gives_the_same_draws(short_pilot):
     model, task = build_model(*simulated_design(20, family="poisson")), Task(Bookmark(np.random.default_rng(1)), 15)
-    sampler = tuning.tune(model, np.random.default_rng(0), lambda: None)
+    sampler = tuning.tune(model, DENSE.build(model), np.random.default_rng(0), lambda: None)
     here, apart = (run_stretch(each, task)[1] for each in (sampler, pickle.loads(pickle.dumps(sampler))))
     np.testing.assert_array_equal(here.values["coefficients"], apart.values["coefficients"])
 

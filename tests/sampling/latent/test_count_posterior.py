@@ -97,7 +97,7 @@ def test_the_posterior_is_the_true_one(case):
 def test_a_gaussian_approximation_without_its_correction_is_caught(monkeypatch):
     def quadratic(target, eta):
         pseudo = target.expansion(np.zeros(8))
-        return float(eta @ (pseudo.pull - pseudo.precision * eta / 2))
+        return float(eta @ (pseudo.weighted_data - pseudo.precision * eta / 2))
 
     monkeypatch.setattr(Target, "log_likelihood", quadratic)
     assert largest_gap(fit("binomial, separate")) > LIMIT

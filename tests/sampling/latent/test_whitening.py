@@ -9,6 +9,7 @@ from r2d2core.model.kernels import Pairs
 from r2d2core.sampling.latent.axes import ShareAxes
 from r2d2core.sampling.latent.pseudo_data import PseudoData
 from r2d2core.sampling.latent.target import Target
+from r2d2core.solvers.solver import DENSE
 from tests.factories import simulated_design
 
 
@@ -19,7 +20,7 @@ from tests.factories import simulated_design
 def test_u_is_the_whitened_posterior_under_the_pseudo_data(choices):
     spec, design = simulated_design(14, family="poisson", prior="vague", intercept_mean=0.7, **choices)
     model, rng = build_model(spec, design), np.random.default_rng(0)
-    target, pseudo = Target(model), PseudoData(rng.gamma(2, size=14), rng.normal(size=14))
+    target, pseudo = Target(model, DENSE.build(model)), PseudoData(rng.gamma(2, size=14), rng.normal(size=14))
     z = np.append(0, rng.normal(-1, 0.5, target.first_psi - 1 + len(model.kinds)))
     whitening = target.frame(pseudo, z, target.prior.layout.offsets).whitening
 
@@ -31,7 +32,7 @@ def test_u_is_the_whitened_posterior_under_the_pseudo_data(choices):
     prior = block_diag(np.diag(of_features), *(v * f.kernel.correlation(psi[f.parameters], pairs) for v, f in fields))
     loading = np.hstack([model.features, *(x[:, None] * at_site for x in model.multipliers)])
     covariance = np.linalg.inv(np.linalg.inv(prior) + loading.T * pseudo.precision @ loading)
-    mean = covariance @ loading.T @ (pseudo.pull - 0.7 * pseudo.precision) + 0.7 * np.eye(len(prior))[0]
+    mean = covariance @ loading.T @ (pseudo.weighted_data - 0.7 * pseudo.precision) + 0.7 * np.eye(len(prior))[0]
 
     def effects(u):
         found = whitening.effects(u)
@@ -44,8 +45,8 @@ def test_u_is_the_whitened_posterior_under_the_pseudo_data(choices):
     np.testing.assert_allclose(root @ root.T, covariance, atol=1e-6)
     assert 2 * whitening.log_determinant == pytest.approx(np.linalg.slogdet(np.linalg.solve(prior, covariance))[1])
     np.testing.assert_allclose(whitening.effects(u).eta, loading @ effects(u), atol=1e-9)
-    np.testing.assert_allclose(whitening.pull_back(slope), slope @ loading @ root, atol=1e-9)
-    np.testing.assert_allclose(whitening.locate(whitening.effects(u).units), u, atol=1e-9)
+    np.testing.assert_allclose(whitening.gradient(slope), slope @ loading @ root, atol=1e-9)
+    np.testing.assert_allclose(whitening.locate(whitening.effects(u).standardised), u, atol=1e-9)
 
 
 @pytest.mark.parametrize("variances", [0, 1, 4])
