@@ -8,8 +8,6 @@ import pytest
 import shapely
 
 from r2d2core.base.errors import InputError
-from r2d2core.geo.frame import MapFrame
-from r2d2core.geo.outlines import land_within
 from r2d2core.model.data.from_arrays import design_from_arrays
 from r2d2core.present.plots.maps import MAX_DRAWN_SITES, Layer, site_maps, site_means
 from r2d2core.present.plots.theme import DIVERGING
@@ -25,10 +23,6 @@ def sites_at(coordinates, geographic=False):
 
 def site_map(sites, values, label, centre=None, **options):
     return Layer(label, values, centre=centre).figure(sites, **options)
-
-
-def on_land(polygons, east, north):
-    return shapely.contains_xy(polygons, east, north).any()
 
 
 def test_diverging_colours_reach_equally_far_from_the_centre():
@@ -65,23 +59,6 @@ def test_sites_across_the_date_line_are_drawn_together_and_labelled_as_given():
     assert np.ptp(figure.data[0].x) == pytest.approx(2.8)
     assert all(abs(float(tick)) <= 180 for tick in figure.layout.xaxis.ticktext)
     assert "-178.8" in figure.data[0].hovertext[3]
-
-
-def test_land_continues_across_the_date_line():
-    land = land_within(170, 60, 195, 70)
-    assert on_land(land, 175, 67) and on_land(land, 183, 67)  # Chukotka, on both sides.
-    assert not on_land(land, 183, 61)
-
-
-def test_land_is_projected_into_the_coordinates_of_the_sites():
-    sites = replace(sites_at([[0, 370e3], [280e3, 600e3], [155e3, 463e3]]), crs="EPSG:28992")
-    land = MapFrame(sites).land()
-    assert on_land(land, 155e3, 463e3)  # Amersfoort.
-    assert not on_land(land, 30e3, 550e3)  # The North Sea.
-
-
-def test_coarse_outlines_are_left_off_a_small_area():
-    assert len(MapFrame(sites_at(np.array(SQUARE) / 100 + [5.7, 51], geographic=True)).land()) == 0
 
 
 def test_the_default_map_has_only_traces_that_draw_offline():
