@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
-from r2d2core.model.kernel_prior import log_range_mean
+from r2d2core.model.prior import log_range_mean
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
 from r2d2core.solvers.kriging import JITTER
 

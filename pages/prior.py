@@ -10,7 +10,7 @@ from pages.parts.prior.view import open_view
 from pages.parts.shell import next_step, open_page
 from pages.parts.text import explained, md
 from r2d2core.base.errors import InputError
-from r2d2core.priors.build import build_prior
+from r2d2core.priors.density import build_prior
 from r2d2core.priors.example import COVARIATES, SITES
 from r2d2core.priors.exploration import needs_response
 

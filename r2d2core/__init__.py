@@ -4,16 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from r2d2core.base.version import __version__ as __version__
+from r2d2core.model.prior import PRIORS as _PRIORS
 
 if TYPE_CHECKING:
     from r2d2core.api import Fit as Fit
+    from r2d2core.api import compare as compare
     from r2d2core.api import fit as fit
     from r2d2core.api import load as load
     from r2d2core.api import sample_data as sample_data
     from r2d2core.api import simulate_prior as simulate_prior
     from r2d2core.base.errors import InputError as InputError
     from r2d2core.model.spec import ModelSpec as ModelSpec
-    from r2d2core.present.comparison.gathering import compare as compare
     from r2d2core.studies.study import run_study as run_study
 
 
@@ -21,7 +22,7 @@ _EXPORTS = {
     "Fit": "r2d2core.api",
     "InputError": "r2d2core.base.errors",
     "ModelSpec": "r2d2core.model.spec",
-    "compare": "r2d2core.present.comparison.gathering",
+    "compare": "r2d2core.api",
     "fit": "r2d2core.api",
     "load": "r2d2core.api",
     "run_study": "r2d2core.studies.study",
@@ -29,6 +30,9 @@ _EXPORTS = {
     "simulate_prior": "r2d2core.api",
 }
 __all__ = list(_EXPORTS)
+
+# A spec is checked against the priors, which are in a layer above it. Only this module, above both, joins them.
+_PRIORS.filled_by("r2d2core.priors.variants")
 
 
 def __getattr__(name: str) -> Any:

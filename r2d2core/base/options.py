@@ -5,10 +5,30 @@ from difflib import get_close_matches
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import PydanticKnownError, core_schema
 
 from r2d2core.base.errors import InputError
 
 _MOST_LISTED = 15
+
+
+class OneOf:
+    """Annotates a setting whose value is a name in a registry, as the registry stands when the value is checked."""
+
+    def __init__(self, registry: Mapping[str, Any]) -> None:
+        self.registry = registry
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_before_validator_function(self._check, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: core_schema.CoreSchema, handler: Any) -> dict[str, Any]:
+        return {"type": "string", "enum": list(self.registry)}
+
+    def _check(self, value: Any) -> Any:
+        if value not in list(self.registry):
+            *others, last = map(repr, self.registry)
+            raise PydanticKnownError("literal_error", {"expected": f"{', '.join(others)} or {last}"})
+        return value
 
 
 class Options(BaseModel):
@@ -32,6 +52,11 @@ class Options(BaseModel):
         return type(self)(**{**self.model_dump(), **changes})
 
     @classmethod
+    def registry_of(cls, name: str) -> Mapping[str, Any] | None:
+        """The variants that a setting chooses among, if it does."""
+        return next((each.registry for each in cls.model_fields[name].metadata if isinstance(each, OneOf)), None)
+
+    @classmethod
     def _explain(cls, problem: Any) -> str:
         name = str(problem["loc"][0]) if problem["loc"] else ""
         if problem["type"] == "value_error":
@@ -47,7 +72,7 @@ class Options(BaseModel):
         demand = (
             problem["msg"].replace("Input should", "it should").replace("tuple", "list").partition(", unable to")[0]
         )
-        return f"{refusal}: {demand}." + f" {description}" * (len(problem["loc"]) > 1)
+        return f"{refusal}: {demand}." + (f" {description}" if len(problem["loc"]) > 1 else "")
 
 
 def sort_settings(values: Mapping[str, Any], *groups: type[Options]) -> list[dict[str, Any]]:

@@ -1,14 +1,13 @@
 """Numbers and parameter names as they are written for people."""
 
 import re
-from typing import TYPE_CHECKING
 
-from r2d2core.base.text import counted, listing
-from r2d2core.model.families import COUNT_FAMILIES
+from r2d2core.base.text import listing
+from r2d2core.model.families import COUNT_FAMILIES, FAMILIES
+from r2d2core.model.kernels import KERNELS
+from r2d2core.model.prior import PRIORS
 from r2d2core.model.spec import ModelSpec
-
-if TYPE_CHECKING:
-    pass
+from r2d2core.model.terms import TERMS
 
 _MEANINGS = {
     "r2": "Variance explained (R²)",
@@ -27,45 +26,8 @@ _COUNT_MEANINGS = _MEANINGS | {"w": "Variance of the signal (W)", "sigma2_theta"
 """Counts have no noise variance for these to be a multiple of."""
 _LENGTHS = ("rho", "practical_range")
 
-FAMILY_WORDS = {"gaussian": "Measurement", "poisson": "Count (Poisson)", "binomial": "Positives (binomial)"}
-KERNEL_WORDS = {
-    "exponential": "Exponential",
-    "matern": "Matérn",
-    "squared-exponential": "Squared exponential",
-    "spherical": "Spherical",
-    "compound-symmetry": "Equal for all pairs (compound symmetry)",
-    "blocked": "Equal within blocks",
-    "leroux": "Neighbouring regions (Leroux)",
-    "none": "No spatial effect",
-    "function": "Your own function",
-    "matrix": "Your own matrix",
-}
-_NAMED_KERNELS = {"matern": "Matérn", "leroux": "Leroux"}
-
-
-def model_words(spec: ModelSpec) -> str:
-    """Such as 'log(zinc) on dist, elev and a spatial effect'."""
-    response = spec.response if spec.transform == "none" else f"{spec.transform}({spec.response})"
-    if spec.family == "poisson":
-        response += f" per {spec.exposure}" * bool(spec.exposure) + " (Poisson)"
-    elif spec.family == "binomial":
-        response += f" out of {spec.trials}" * bool(spec.trials) + " (binomial)"
-    covariates = list(spec.all_covariates)
-    parts = covariates if len(covariates) <= 4 else [counted(len(covariates), "covariate")]
-    parts += [f"{group} (group)" for group in spec.groups]
-    if spec.kernel != "none":
-        form = "" if spec.kernel == "exponential" else f" ({_NAMED_KERNELS.get(spec.kernel, spec.kernel)})"
-        parts.append(f"a spatial effect{form}" + " with varying slopes" * bool(spec.varying))
-    parts += ["overdispersion"] * spec.overdispersion
-    return f"{response} on {listing(parts) or 'a constant'}"
-
-
-def prior_words(spec: ModelSpec) -> str:
-    """Such as 'R² ~ Beta(1, 4), published'."""
-    if spec.prior != "r2d2":
-        return {"vague": "vague", "pc": "penalised complexity"}[spec.prior]
-    construction = "matched by simulation" if spec.family in COUNT_FAMILIES else spec.construction
-    return f"R² ~ {spec.r2_distribution.capitalize()}({spec.a:.3g}, {spec.b:.3g}), {construction}"
+FAMILY_WORDS = {name: each.label for name, each in FAMILIES.items()}  # SHIM
+KERNEL_WORDS = {name: each.label for name, each in KERNELS.items()}  # SHIM
 
 
 def predictor_words(family: str, response: str) -> str:
@@ -77,13 +39,6 @@ def split_name(parameter: str) -> tuple[str, str | None]:
     """'beta[dist]' as ('beta', 'dist'), and 'r2' as ('r2', None)."""
     match = re.fullmatch(r"(\w+)\[(.*)\]", parameter, flags=re.DOTALL)
     return (match[1], match[2]) if match else (parameter, None)
-
-
-def component_words(name: str) -> str:
-    """A variance component's name in plain words."""
-    if name.startswith("varying:"):
-        return f"Varying slope of {name.removeprefix('varying:')}"
-    return {"fixed": "Covariates", "spatial": "Spatial effect", "overdispersion": "Overdispersion"}.get(name, name)
 
 
 def parameter_words(parameter: str, unit: str | None = None, *, counts: bool = False) -> str:
@@ -101,3 +56,20 @@ def parameter_words(parameter: str, unit: str | None = None, *, counts: bool = F
         "odds_ratio": f"Odds ratio of {subject}",
         "phi": f"Share: {component_words(subject)}",
     }.get(kind, f"{words}: {component_words(subject)}")
+
+
+def model_words(spec: ModelSpec) -> str:
+    """Such as 'log(zinc) on dist, elev and a spatial effect'."""
+    parts = [words for term in TERMS.values() for words in term.short_words(spec)]
+    return f"{FAMILIES[spec.family].response_words(spec)} on {listing(parts) or 'a constant'}"
+
+
+def prior_words(spec: ModelSpec) -> str:
+    return PRIORS[spec.prior].short_words(spec)
+
+
+def component_words(name: str) -> str:
+    """A variance component's name in plain words."""
+    kind, colon, subject = name.partition(":")
+    labels = {key: label for term in TERMS.values() for key, label in term.labels.items()}
+    return labels[kind + colon].format(subject) if kind + colon in labels else name

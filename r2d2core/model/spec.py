@@ -6,26 +6,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from r2d2core.base.options import Options
+from r2d2core.base.options import OneOf, Options
+from r2d2core.model.families import FAMILIES
+from r2d2core.model.kernels import KERNELS
+from r2d2core.model.prior import PRIORS
+from r2d2core.model.response_scale import Transform
 
-Transform = Literal["none", "log", "log1p", "sqrt"]
-Family = Literal["gaussian", "poisson", "binomial"]
 KernelName = Literal[
-    "exponential",
-    "matern",
-    "squared-exponential",
-    "spherical",
-    "compound-symmetry",
-    "blocked",
-    "leroux",
-    "none",
-    "function",
-    "matrix",
-]
-DISTANCE_KERNELS = ("exponential", "matern", "squared-exponential", "spherical")
-"""Kernels that are a function of distance and have a range, rho."""
-PYTHON_KERNELS = ("function", "matrix")
-"""Kernels that stand for an object passed from Python as `correlation`."""
+    "exponential", "matern", "squared-exponential", "spherical", "compound-symmetry", "blocked", "leroux", "none"
+]  # SHIM
+DISTANCE_KERNELS = tuple(name for name, kernel in KERNELS.items() if kernel.by_distance)  # SHIM
+PYTHON_KERNELS = ("function", "matrix")  # SHIM
 UNNAMED_RESPONSE = "the response"
 """Stands in where only the prior is asked for, and no response is named."""
 
@@ -55,7 +46,9 @@ class ModelSpec(Options):
         default=False, description="Apply the intercept and noise priors in the response's own units, unstandardised."
     )
 
-    family: Family = Field(default="gaussian", description="Measurements, counts, or positives out of trials.")
+    family: Annotated[str, OneOf(FAMILIES)] = Field(
+        default="gaussian", description="Measurements, counts, or positives out of trials."
+    )
     exposure: str | None = Field(default=None, description="Poisson: the column of time, area or population at risk.")
     trials: str | None = Field(default=None, description="Binomial: the column of trials. Leave out for 0/1 data.")
     overdispersion: bool = Field(default=False, description="Poisson and binomial: give each row an effect of its own.")
@@ -64,7 +57,9 @@ class ModelSpec(Options):
         description="Poisson and binomial: the rate at which R² is calibrated. Default: the overall rate.",
     )
 
-    kernel: KernelName = Field(default="exponential", description="How correlation falls with distance.")
+    kernel: Annotated[str, OneOf(KERNELS)] = Field(
+        default="exponential", description="How correlation falls with distance."
+    )
     nu: Annotated[float, Field(ge=0.1, le=20)] | Literal["estimate"] = Field(
         default=0.5, description="Smoothness of the Matérn kernel: a number, or 'estimate'."
     )
@@ -74,7 +69,7 @@ class ModelSpec(Options):
         default="queen", description="Leroux kernel: regions are neighbours by a shared point (queen) or edge (rook)."
     )
 
-    prior: Literal["r2d2", "vague", "pc"] = Field(default="r2d2", description="The prior on the variance components.")
+    prior: Annotated[str, OneOf(PRIORS)] = Field(default="r2d2", description="The prior on the variance components.")
     a: Shape = Field(default=1.0, description="First shape of the prior on R²; larger means a higher R².")
     b: Shape = Field(default=1.0, description="Second shape of the prior on R²; larger means a lower R².")
     r2_distribution: Literal["beta", "kumaraswamy"] = Field(
@@ -153,7 +148,13 @@ class ModelSpec(Options):
 
     @model_validator(mode="after")
     def _check_combinations(self) -> Self:
-        gaussian, by_distance = self.family == "gaussian", self.kernel in DISTANCE_KERNELS
+        family, kernel = FAMILIES[self.family], KERNELS[self.kernel]
+        by_distance = ", ".join(name for name, each in KERNELS.items() if each.by_distance)
+
+        def misplaced(name: str) -> bool:
+            taken = name in family.settings or name in kernel.settings
+            return not taken and getattr(self, name) != type(self).model_fields[name].default
+
         roles = [*self.all_covariates, *self.groups]
         repeated = [name for names in (self.covariates, self.varying, roles) for name in names if names.count(name) > 1]
         total_share = sum(self.shares.values()) if self.shares is not None else 1.0
@@ -166,43 +167,36 @@ class ModelSpec(Options):
                 self.coords is not None and self.coords[0] == self.coords[1]
             ),
             "With no spatial term, covariate or group there is nothing to fit. Add one.": (
-                self.kernel == "none" and not roles and not self.overdispersion
+                not kernel.has_field and not roles and not self.overdispersion
             ),
-            "The smoothness nu belongs to the Matérn kernel. Choose the kernel 'matern', or leave nu out.": (
-                self.nu != 0.5 and self.kernel != "matern"
+            "The smoothness nu belongs to the Matérn kernel. Choose the kernel 'matern', or leave nu out.": misplaced(
+                "nu"
             ),
-            f"Anisotropy needs a kernel based on distance: {', '.join(DISTANCE_KERNELS)}.": (
-                self.anisotropic and not by_distance
-            ),
+            f"Anisotropy needs a kernel based on distance: {by_distance}.": misplaced("anisotropic"),
             "A varying slope needs a spatial kernel. Choose one, or make it a plain covariate.": (
-                bool(self.varying) and self.kernel == "none"
+                bool(self.varying) and not kernel.has_field
             ),
             "The kernel 'blocked' and a block column go together. Give both or neither.": (
-                (self.kernel == "blocked") != (self.block is not None)
+                ("block" in kernel.settings) != (self.block is not None)
             ),
             "A Kumaraswamy prior on R² needs the exact construction. Choose it, or use beta.": (
                 self.r2_distribution == "kumaraswamy" and self.construction != "exact"
             ),
-            "The PC prior is defined through a range. Choose a kernel based on distance, or another prior.": (
-                self.prior == "pc" and not by_distance and self.kernel not in ("none", "function")
+            f"The {PRIORS[self.prior].short_label} prior is defined through a range. Choose a kernel based on "
+            "distance, or another prior.": (
+                PRIORS[self.prior].needs_range and kernel.has_field and not kernel.has_range
             ),
             f"The fixed shares sum to {total_share:g}. Make them sum to 1.": (
                 not math.isclose(total_share, 1, abs_tol=1e-6)
             ),
-            "An exposure belongs to the Poisson family. Choose it, or leave the exposure out.": (
-                self.exposure is not None and self.family != "poisson"
-            ),
-            "Trials belong to the binomial family. Choose it, or leave the trials out.": (
-                self.trials is not None and self.family != "binomial"
-            ),
+            "An exposure belongs to the Poisson family. Choose it, or leave the exposure out.": misplaced("exposure"),
+            "Trials belong to the binomial family. Choose it, or leave the trials out.": misplaced("trials"),
             "Overdispersion and a baseline rate belong to the Poisson and binomial families. Leave them out.": (
-                gaussian and (self.overdispersion or self.baseline is not None)
+                misplaced("overdispersion") or misplaced("baseline")
             ),
-            "Counts are modelled as they are. Leave the transform at 'none'.": (
-                not gaussian and self.transform != "none"
-            ),
-            "A binomial baseline is a proportion. Give one between 0 and 1.": (
-                self.family == "binomial" and (self.baseline or 0) >= 1
+            "Counts are modelled as they are. Leave the transform at 'none'.": misplaced("transform"),
+            f"A {family.words.title} baseline is a proportion. Give one between 0 and 1.": (
+                (self.baseline or 0) >= family.largest_mean
             ),
         }
         for message, broken in conflicts.items():

@@ -13,11 +13,11 @@ from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
-from r2d2core.model.kernels import Pairs
+from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
 from r2d2core.priors.count_r2 import Curves, baseline_rate, r2_curves, sampled_rows
 from r2d2core.priors.r2_family import Beta
-from r2d2core.priors.r2d2 import R2D2Prior
+from r2d2core.priors.r2d2_density import R2D2Prior
 from r2d2core.priors.shares import draw_log_shares
 from r2d2core.solvers.moments import Moments
 from r2d2core.solvers.roots import field_roots
@@ -135,3 +135,7 @@ def _logit_cdf(a: float, b: float, logit: Floats) -> Floats:
     left = logit < 0
     tail = special.betainc(np.where(left, a, b), np.where(left, b, a), special.expit(-np.abs(logit)))
     return np.where(left, tail, 1 - tail)
+
+
+def matched_words(w: GeneralisedBetaPrime) -> str:
+    return f"Generalised beta prime, GBP(α₁ = {w.a:g}, α₂ = {w.b:g}, 1, α₃ = {w.scale:g})"

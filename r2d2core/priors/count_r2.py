@@ -7,8 +7,9 @@ import numpy as np
 
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
+from r2d2core.base.text import number
 from r2d2core.model.components import Model
-from r2d2core.model.families import Family
+from r2d2core.model.families.family import Family
 
 _LOG_SPREADS = np.concatenate([[-6, -4, -3], np.arange(-2, 4, 0.5), [4, 5, 6, 8, 10, 12]])
 """log(W S), the log variance of the linear predictor over the rows, at which R² is computed."""
@@ -52,7 +53,7 @@ class Curves:
 def baseline_rate(model: Model) -> float:
     """The overall rate at which R² is calibrated."""
     baseline = model.spec.baseline or model.overall_rate
-    if baseline == 0 or (model.spec.family == "binomial" and baseline == 1):
+    if baseline in (0, model.family.largest_mean):
         raise InputError(f"The data give no overall {model.family.words.mean} to calibrate R² at. State a baseline.")
     return baseline
 
@@ -93,3 +94,17 @@ def _hold_rate(family: Family, effects: Floats, weights: Floats, level: float, g
         inside = (low[open_] < newton) & (newton < high[open_])
         intercepts[open_] = np.where(inside, newton, (low[open_] + high[open_]) / 2)
     return means, intercepts
+
+
+def count_r2_words(model: Model) -> str:
+    """What R² means for counts, with the baseline at which it is taken."""
+    words, spec = model.family.words, model.spec
+    size = model.family.size_column(spec)
+    per = f" per unit of {size}" if spec.exposure else ""
+    source = "as in the data" if spec.baseline is None else "as you stated"
+    more = f" More {words.size} {'means' if spec.exposure else 'mean'} less noise, and so a higher R²." if size else ""
+    return (
+        f"R² is the part of the variance in the observed {words.mean}s ({spec.response}{f' / {size}' if size else ''}) "
+        f"that is not sampling noise, at an overall {words.mean} of {number(baseline_rate(model))}{per}, {source}."
+        + more
+    )

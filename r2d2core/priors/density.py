@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from r2d2core.base.arrays import Floats, Ints
+from r2d2core.model.components import Model
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.r2_family import Beta, Kumaraswamy, draw_log_gamma
 from r2d2core.solvers.moments import Moments
@@ -38,6 +39,10 @@ class VariancePrior(Protocol):
         """Of log v given sigma2 and psi, up to a constant. Leading axes broadcast."""
 
 
+def build_prior(model: Model) -> VariancePrior:
+    return model.prior.build(model)
+
+
 def noise_log_density(spec: ModelSpec, log_sigma2: Floats) -> Floats:
     """Of log sigma2, up to a constant."""
     return -spec.noise_shape * log_sigma2 - spec.noise_scale * np.exp(-log_sigma2)
@@ -46,3 +51,7 @@ def noise_log_density(spec: ModelSpec, log_sigma2: Floats) -> Floats:
 def draw_log_noise(spec: ModelSpec, rng: np.random.Generator, size: int) -> Floats:
     """Prior draws of log sigma2."""
     return np.log(spec.noise_scale) - draw_log_gamma(rng, spec.noise_shape, size)
+
+
+def inverse_gamma_words(shape: float, scale: float) -> str:
+    return f"Inverse gamma with shape {shape:g} and scale {scale:g}"

@@ -8,9 +8,9 @@ from scipy import optimize, special
 
 from r2d2core.base.errors import InputError
 from r2d2core.model.spec import ModelSpec
-from r2d2core.priors.r2_family import Beta, Kumaraswamy
+from r2d2core.priors.r2_family import Belief, Beta
+from r2d2core.priors.r2_family import interval as interval
 
-Belief = Beta | Kumaraswamy
 Condition = Callable[[Belief], float]
 
 PRESETS = {
@@ -24,12 +24,6 @@ PRESETS = {
 
 _LOG_A = np.arange(-6.0, 14.0)
 _LOG_B = (-20.0, 40.0)
-
-
-def interval(belief: Belief, probability: float = 0.9) -> tuple[float, float]:
-    """The interval that holds R² with this probability and leaves equal chances on both sides."""
-    low, high = belief.quantile([(1 - probability) / 2, (1 + probability) / 2])
-    return float(low), float(high)
 
 
 def mean_and_precision(belief: Belief) -> tuple[float, float]:

@@ -13,8 +13,8 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.model.names import component_words
+from r2d2core.model.prior import PRIORS
 from r2d2core.model.spec import ModelSpec
-from r2d2core.priors.classical import ClassicalPrior
 from r2d2core.priors.count_prior import calibration_curves
 from r2d2core.priors.count_r2 import Curves, r2_curves, sampled_rows
 from r2d2core.priors.shares import draw_log_shares
@@ -75,7 +75,7 @@ class Ensemble:
 
 def ensemble_key(spec: ModelSpec, settings: FitSettings) -> str:
     """Text that is equal for any two priors that can share an ensemble on one design."""
-    unused = {*_NOT_NEEDED, *(("noise_shape", "noise_scale") if spec.prior == "r2d2" else ())}
+    unused = {*_NOT_NEEDED, *(("noise_shape", "noise_scale") if PRIORS[spec.prior].takes_belief else ())}
     return spec.model_dump_json(exclude=unused) + settings.model_dump_json(include={"seed", "solver", "neighbours"})
 
 
@@ -102,7 +102,7 @@ def build_ensemble(model: Model, settings: FitSettings) -> Ensemble:
     require_variation(typical)
     spatial = np.stack(kept, axis=1).reshape(-1, len(model.design.sites))[:KEPT_MAPS]
     notes = _notes(model, solver, typical, len(nodes), len(s))
-    curves = r2_curves(model, np.stack(sampled, axis=1).reshape(len(s), -1)) if model.family.counts else None
+    curves = r2_curves(model, np.stack(sampled, axis=1).reshape(len(s), -1)) if model.family.simulated_r2 else None
     return Ensemble(
         Signals(log_shares, s, alpha, beta, log_w, curves, calibration(model)), nodes, cells, spatial, notes
     )
@@ -110,7 +110,7 @@ def build_ensemble(model: Model, settings: FitSettings) -> Ensemble:
 
 def calibration(model: Model) -> Curves | None:
     """The signals that a fit matches W with. Those of an ensemble are others, so they test the match."""
-    return calibration_curves(model) if model.family.counts and model.spec.prior == "r2d2" else None
+    return calibration_curves(model) if model.family.simulated_r2 and model.prior.takes_belief else None
 
 
 def simulate_s(
@@ -121,33 +121,33 @@ def simulate_s(
     sds = np.sqrt(shares[:, :low_rank] @ model.loadings)
     fields = correlations.draw(rng, len(shares))
     signal = model.signal(sds * rng.standard_normal(sds.shape), np.sqrt(shares[:, low_rank:, None]) * fields)
-    rows = sampled_rows(model) if model.family.counts else np.arange(0)
+    rows = sampled_rows(model) if model.family.simulated_r2 else np.arange(0)
     return np.maximum(signal.var(axis=1, ddof=1), _SMALLEST_S), fields, signal[:, rows]
 
 
 def node_count(model: Model, solver: Solver) -> int:
     affordable = min(_NODE_OPERATIONS / max(solver.cost, 1), _NODE_SITES / len(model.design.sites))
-    return int(np.clip(affordable, *_NODES)) if model.kinds else 1
+    return int(np.clip(affordable, *_NODES)) if model.parameters else 1
 
 
 def signal_count(model: Model) -> int:
-    return int(np.clip((_COUNT_VALUES if model.family.counts else _SIGNAL_VALUES) / len(model.design), *_SIGNALS))
+    return int(np.clip((_COUNT_VALUES if model.family.simulated_r2 else _SIGNAL_VALUES) / len(model.design), *_SIGNALS))
 
 
 def _psi_cells(model: Model, count: int, rng: np.random.Generator) -> Floats:
     """A Latin hypercube: the entries of psi are independent, so each is cut on its own and the cuts are shuffled."""
     each = _PSI_DRAWS // count
-    cells = np.sort(KernelPrior(model).draw(rng, count * each), axis=0).reshape(count, each, len(model.kinds))
-    for entry in range(len(model.kinds)):
+    cells = np.sort(KernelPrior(model).draw(rng, count * each), axis=0).reshape(count, each, len(model.parameters))
+    for entry in range(len(model.parameters)):
         cells[..., entry] = rng.permuted(rng.permutation(cells[..., entry]), axis=1)
     return cells
 
 
 def _draw_shares(model: Model, rng: np.random.Generator, count: int) -> tuple[Floats, Floats | None]:
     """log phi, and log W too if the prior is on each variance rather than on their shares."""
-    if model.spec.prior == "r2d2":
+    if model.prior.takes_belief:
         return draw_log_shares(model, rng, count), None
-    log_variances = ClassicalPrior(model).draw(rng, count)[1]
+    log_variances = model.prior.build(model).draw(rng, count)[1]
     log_w = np.logaddexp.reduce(log_variances, axis=1)
     return log_variances - log_w[:, None], log_w
 
@@ -160,7 +160,7 @@ def _notes(model: Model, solver: Solver, typical: Moments, nodes: int, signals: 
         if trace < 1e-6
     ]
     if signals < 4000 or 1 < nodes < 20:
-        at = f" at {nodes} settings of the kernel" if model.kinds else ""
+        at = f" at {nodes} settings of the kernel" if model.parameters else ""
         notes.append(
             f"To stay quick on {len(model.design):,} rows, these are estimates from {signals:,} simulated signals{at}. "
             f"Probabilities can be off by up to {100 / math.sqrt(signals):.0f} percentage points, "

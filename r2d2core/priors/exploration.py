@@ -13,6 +13,7 @@ from r2d2core.base.spreadsheet import csv_bytes
 from r2d2core.model.components import build_model
 from r2d2core.model.data.build import Correlation, build_design
 from r2d2core.model.design import Design
+from r2d2core.model.families import FAMILIES
 from r2d2core.model.spec import UNNAMED_RESPONSE, ModelSpec
 from r2d2core.priors.description import describe_priors, measure_gap
 from r2d2core.priors.ensemble import build_ensemble
@@ -53,7 +54,7 @@ class PriorExploration:
 
 def needs_response(spec: ModelSpec) -> bool:
     """Whether the prior depends on the response: for counts its overall rate is the baseline, unless one is stated."""
-    return spec.family != "gaussian" and spec.baseline is None
+    return FAMILIES[spec.family].simulated_r2 and spec.baseline is None
 
 
 def prior_design(table: Table, spec: ModelSpec, correlation: Correlation = None) -> Design:
@@ -71,7 +72,7 @@ def explore_prior(
     check_request(model, draws)
     ensemble = build_ensemble(model, settings)
     gap = measure_gap(spec, induce(spec, ensemble.signals, max(draws, DEFAULT_DRAWS), settings.seed).r2)
-    conditionals = condition(model, settings, psi_grid(model)) if spec.prior == "r2d2" else []
+    conditionals = condition(model, settings, psi_grid(model)) if model.prior.takes_belief else []
 
     notes = [EXACT_MOMENTS] if conditionals and spec.construction == "exact" else []
     if not conditionals:

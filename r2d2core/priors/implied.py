@@ -10,6 +10,7 @@ from scipy import special
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.settings import FitSettings
+from r2d2core.base.text import counted
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.model.spec import ModelSpec
@@ -28,11 +29,6 @@ R2_COLUMNS = ("median_r2", "q5_r2", "q95_r2")
 """For counts W is the same in every row, and R² is what changes."""
 _INFINITE = ("", "The variance of W is infinite", "The mean and variance of W are infinite")
 _STILL_VALID = "The prior is still valid: read its median and interval."
-_GRIDS = {
-    "range": np.log([0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0]),
-    "dependence": special.logit([0.1, 0.3, 0.5, 0.7, 0.9]),
-}
-"""Ranges are fractions of the study area's longer side; the last five are those of the paper's table."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +59,10 @@ def mean_shares(model: Model) -> Floats:
 def psi_grid(model: Model) -> Floats:
     """psi for each row of the table: every field's range, or dependence, steps along a grid; the rest is its median."""
     median = KernelPrior(model).median
-    kind = next((kind for kind in _GRIDS if kind in model.kinds), None)
-    if kind is None:
-        return median[None]
-    return np.where(np.array(model.kinds) == kind, _GRIDS[kind][:, None], median)
+    for stepped in model.parameters:
+        if stepped.grid is not None:
+            return np.where([parameter is stepped for parameter in model.parameters], stepped.grid[:, None], median)
+    return median[None]
 
 
 def condition(model: Model, settings: FitSettings, psis: Floats | None = None) -> list[Conditional]:
@@ -80,7 +76,7 @@ def condition(model: Model, settings: FitSettings, psis: Floats | None = None) -
         require_variation(moments := correlations.moments())
         alpha, beta = (np.full(count, value) for value in moments.gamma(shares))
         s, _, values = simulate_s(model, correlations, log_shares, np.random.default_rng([settings.seed, 2]))
-        curves = r2_curves(model, values) if model.family.counts else None
+        curves = r2_curves(model, values) if model.family.simulated_r2 else None
         signals = Signals(log_shares, s, alpha, beta, None, curves, matched_with)
         named = {name: float(value) for name, value in kernel_parameters(model, psi).items() if "[" not in name}
         mu_s, var_s = float(moments.mean(shares)), float(moments.variance(shares))
@@ -113,9 +109,9 @@ def why_infinite(spec: ModelSpec, conditionals: Sequence[Conditional]) -> str | 
         cause = f"b = {spec.b:g} is not above {3 - by_b}, which leaves much room for R² near 1"
         sentences.append(f"{_INFINITE[by_b]} because {cause}.")
     if by_s > by_b:
-        where = " in some rows" * any(lost_to_s(other) < by_s for other in conditionals)
+        where = " in some rows" if any(lost_to_s(other) < by_s for other in conditionals) else ""
         cause = (
-            f"the signal can vary in only {at.rank} way{'s' * (at.rank > 1)}, so S is often near 0"
+            f"the signal can vary in only {counted(at.rank, 'way')}, so S is often near 0"
             if spec.construction == "exact"
             else f"α = {at.alpha:.3g} is not above {3 - by_s}, so the stand-in for S is often near 0"
         )

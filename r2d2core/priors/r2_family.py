@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from r2d2core.base.arrays import Floats
+from r2d2core.base.text import number
 from r2d2core.model.spec import ModelSpec
 
 
@@ -79,6 +80,8 @@ class Kumaraswamy:
         )
 
 
+Belief = Beta | Kumaraswamy
+
 _FAR = 100.0
 """Beyond this logit, 1 - x^a equals a (1 - x) to the last digit."""
 
@@ -92,3 +95,21 @@ def _log_complement(log_value: Floats) -> Floats:
 def r2_family(spec: ModelSpec) -> Beta | Kumaraswamy:
     """The stated belief about R²."""
     return Kumaraswamy(spec.a, spec.b) if spec.r2_distribution == "kumaraswamy" else Beta(spec.a, spec.b)
+
+
+def belief_name(belief: Belief) -> str:
+    return f"{type(belief).__name__}({number(belief.a)}, {number(belief.b)})"
+
+
+def fraction(value: float) -> str:
+    """A value of R², with as many decimals as it takes to tell it from 0 and 1, up to four."""
+    edge = min(value, 1 - value)
+    if edge < 0.0001:
+        return "under 0.0001" if value < 0.5 else "over 0.9999"
+    return f"{value:.{2 if edge >= 0.02 else 3 if edge >= 0.002 else 4}f}"
+
+
+def interval(belief: Belief, probability: float = 0.9) -> tuple[float, float]:
+    """The interval that holds R² with this probability and leaves equal chances on both sides."""
+    low, high = belief.quantile([(1 - probability) / 2, (1 + probability) / 2])
+    return float(low), float(high)

@@ -1,73 +1,67 @@
-"""The density of the spatial R2D2 prior, in its published and its exact construction."""
+"""The spatial R2D2 prior of Yanchenko, Bondell and Reich (2023): a belief about R², divided into shares."""
 
-import numpy as np
-from scipy import special
-
-from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
-from r2d2core.priors.density import Layout
-from r2d2core.priors.r2_family import r2_family
-from r2d2core.priors.shares import dirichlet_weights, fixed_shares
-from r2d2core.solvers.moments import Moments
+from r2d2core.model.families import FAMILIES
+from r2d2core.model.names import parameter_words
+from r2d2core.model.prior import RANGE_SETTINGS, Prior
+from r2d2core.model.spec import ModelSpec
+from r2d2core.priors.count_prior import CountPrior, matched_words
+from r2d2core.priors.count_r2 import count_r2_words
+from r2d2core.priors.density import VariancePrior
+from r2d2core.priors.r2_family import belief_name, fraction, interval, r2_family
+from r2d2core.priors.r2d2_density import R2D2Prior
+from r2d2core.priors.shares import describe_shares
 
-_STEP = 0.09
-_GRID = np.arange(-88, 49) * _STEP
-_NODES, _WEIGHTS = np.sinh(_GRID), _STEP * np.cosh(_GRID)
-
-
-def published_log_density(log_w: Floats, alpha: Floats, beta: Floats, a: float, b: float) -> Floats:
-    """Density of log W, where W = U / S' with U ~ BetaPrime(a, b) and S' ~ Gamma(alpha, scale beta).
-
-    It is an integral over x = log(S' / beta), whose integrand is log-concave with its peak at the root of a
-    quadratic. The trapezoid rule on a sinh grid about that peak follows both a narrow peak and a long tail.
-    """
-    shift = np.asarray(log_w + np.log(beta))[..., None]
-    alpha = np.asarray(alpha)[..., None]
-    ratio = np.exp(np.clip(shift, -300, 300))
-    linear = 1 + ratio * (b - alpha)
-    root = np.hypot(linear, 2 * np.sqrt(ratio * (a + alpha)))
-    peak = np.where(linear > 0, 2 * (a + alpha) / (np.abs(linear) + root), (root - linear) / (2 * ratio))
-    r2 = 1 / (1 + 1 / (ratio * peak))
-    width = np.minimum(1 / np.sqrt(peak + (a + b) * r2 * (1 - r2)), 1)
-    x = np.log(peak) + width * _NODES
-    logit = x + shift
-    softplus = np.maximum(logit, 0) + np.log1p(np.exp(-np.abs(logit)))
-    log_integrand = a * logit - (a + b) * softplus + alpha * x - np.exp(x)
-    top = log_integrand.max(-1, keepdims=True)
-    integral = np.exp(np.maximum(log_integrand - top, -200)) @ _WEIGHTS
-    return np.log(integral) + (top + np.log(width) - special.gammaln(alpha))[..., 0] - special.betaln(a, b)
+CONSTRUCTIONS = {
+    "published": "the paper's construction, which approximates it",
+    "exact": "the exact construction, this project's extension of the paper",
+}
 
 
-class R2D2Prior:
-    """v = W phi. The published construction gives log W a density; the exact one weighs the realised R²."""
+class R2D2(Prior):
+    name, label, short_label, takes_belief = "r2d2", "R2D2", "R2D2", True
+    caption = "Built from your belief about R²."
+    settings = ("a", "b", "r2_distribution", "construction", "allocation", "concentration", "shares", *RANGE_SETTINGS)
 
-    def __init__(self, model: Model) -> None:
-        self.spec = model.spec
-        self.needs_moments = self.spec.construction == "published"
-        self.r2_factor = None if self.needs_moments else r2_family(self.spec)
-        shares = fixed_shares(model)
-        if shares is None:
-            self.weights = dirichlet_weights(model)
-            self.layout = _free_layout(model, self.weights)
+    @classmethod
+    def build(cls, model: Model) -> VariancePrior:
+        return CountPrior(model) if model.family.simulated_r2 else R2D2Prior(model)
+
+    @classmethod
+    def describe(cls, model: Model) -> dict[str, str]:
+        belief = r2_family(model.spec)
+        low, high = interval(belief)
+        stated = f"{belief_name(belief)}: 90% between {fraction(low)} and {fraction(high)}, with median "
+        stated += fraction(float(belief.quantile(0.5)))
+        if model.family.simulated_r2:
+            matched = f"{matched_words(CountPrior(model).w)}, chosen by simulation to bring R² closest to that belief."
+            lines = {
+                parameter_words("r2"): f"{stated}. {count_r2_words(model)}",
+                parameter_words("w", counts=True): matched,
+            }
         else:
-            self.weights = np.zeros(len(shares))
-            self.layout = Layout(np.array([np.zeros(len(shares)), np.ones(len(shares))]), np.log(shares))
+            lines = {parameter_words("r2"): f"{stated}. The R2D2 prior uses {CONSTRUCTIONS[model.spec.construction]}."}
+        return lines | {"Shares of the signal (φ)": describe_shares(model)}
 
-    def log_density(self, log_sigma2: Floats, log_variances: Floats, moments: Moments | None) -> Floats:
-        log_w = np.logaddexp.reduce(log_variances, axis=-1)
-        log_shares = log_variances - log_w[..., None]
-        if moments is None:
-            return log_shares @ self.weights
-        alpha, beta = moments.gamma(np.exp(log_shares))
-        return log_shares @ self.weights + published_log_density(log_w, alpha, beta, self.spec.a, self.spec.b)
+    @classmethod
+    def methods_sentences(cls, model: Model) -> list[str]:
+        spec = model.spec
+        how = "in fixed shares" if spec.shares is not None else "by a Dirichlet prior"
+        divided = f", and divided the signal among its components {how}" if len(model.names) > 1 else ""
+        if model.family.simulated_r2:
+            built = "The prior on the total variance was calibrated by simulation to come close to it."
+        elif spec.construction == "exact":
+            built = "It was built by the software's exact construction, which extends that of the paper."
+        else:
+            built = "It was built as in the paper, which induces that distribution approximately."
+        used = "We used the spatial R2D2 prior (Yanchenko, Bondell and Reich, 2023)"
+        return [f"{used} with a {belief_name(r2_family(spec))} distribution for R²{divided}.", built]
 
+    @classmethod
+    def short_words(cls, spec: ModelSpec) -> str:
+        construction = "matched by simulation" if FAMILIES[spec.family].simulated_r2 else spec.construction
+        return f"R² ~ {spec.r2_distribution.capitalize()}({spec.a:.3g}, {spec.b:.3g}), {construction}"
 
-def _free_layout(model: Model, weights: Floats) -> Layout:
-    """A free number for each component, except that covariates with a share each have one between them."""
-    count = len(weights)
-    covariates = np.flatnonzero([part.role == "covariates" for part in model.low_rank])
-    if len(covariates) < 2:
-        return Layout(np.vstack([np.zeros(count), np.eye(count)]), np.zeros(count))
-    swept = np.isin(np.arange(count), covariates)
-    mixing = np.vstack([np.zeros(count), swept, np.eye(count)[~swept]])
-    return Layout(mixing, -np.log(len(covariates)) * swept, covariates, weights[swept], swept_total=1)
+    @classmethod
+    def run_words(cls, spec: ModelSpec) -> str:
+        return cls.short_words(spec) if spec.construction == "exact" else cls.short_words(spec).rpartition(", ")[0]

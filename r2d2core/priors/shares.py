@@ -4,8 +4,12 @@ import numpy as np
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
+from r2d2core.base.text import number
 from r2d2core.model.components import Model
+from r2d2core.model.names import component_words
 from r2d2core.priors.r2_family import draw_log_gamma
+
+_LISTED_SHARES = 8
 
 
 def dirichlet_weights(model: Model) -> Floats:
@@ -37,3 +41,20 @@ def draw_log_shares(model: Model, rng: np.random.Generator, size: int) -> Floats
         return np.tile(np.log(fixed), (size, 1))
     logs = draw_log_gamma(rng, dirichlet_weights(model), (size, len(model.names)))
     return logs - np.logaddexp.reduce(logs, axis=1, keepdims=True)
+
+
+def listed_shares(model: Model, values: list[str]) -> str:
+    """Each component's name and its value, with the middle of a long list left out."""
+    pairs = [f"{component_words(name)} {value}" for name, value in zip(model.names, values, strict=True)]
+    if len(pairs) > _LISTED_SHARES:
+        pairs[_LISTED_SHARES - 2 : -1] = [f"{len(pairs) - _LISTED_SHARES + 1} others"]
+    return ", ".join(pairs)
+
+
+def describe_shares(model: Model) -> str:
+    if len(model.names) == 1:
+        return f"{component_words(model.names[0])}: the only component, so it has the whole signal."
+    if (fixed := fixed_shares(model)) is not None:
+        return f"Fixed: {listed_shares(model, [f'{100 * share:.3g}%' for share in fixed])}."
+    weights = [number(weight) for weight in dirichlet_weights(model)]
+    return f"Dirichlet, with these weights: {listed_shares(model, weights)}."

@@ -14,8 +14,8 @@ from r2d2core.model.components import Model, build_model
 from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
-from r2d2core.priors.build import build_prior
 from r2d2core.priors.count_prior import match_belief
+from r2d2core.priors.density import build_prior
 from r2d2core.priors.ensemble import Ensemble, Signals, build_ensemble
 from r2d2core.priors.r2_family import Beta, draw_log_gamma, r2_family
 

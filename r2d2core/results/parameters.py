@@ -5,7 +5,7 @@ from scipy import special
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
-from r2d2core.model.families import LARGEST_LOG_RATE
+from r2d2core.model.families.family import LARGEST_LOG_RATE
 from r2d2core.sampling.trace import Trace
 
 

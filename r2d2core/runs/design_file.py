@@ -13,7 +13,8 @@ import numpy as np
 from r2d2core.base import limits
 from r2d2core.geo.crs import check_self_contained
 from r2d2core.geo.sites import Sites
-from r2d2core.model.design import Column, Design, LeftOut, ResponseScale
+from r2d2core.model.design import Column, Design, LeftOut
+from r2d2core.model.response_scale import ResponseScale
 from r2d2core.runs import layout
 from r2d2core.runs.arrays import load_arrays, save_arrays
 from r2d2core.tables.values import Grouping

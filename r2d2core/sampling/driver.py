@@ -18,7 +18,7 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model, build_model
 from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
-from r2d2core.priors.build import build_prior
+from r2d2core.priors.density import build_prior
 from r2d2core.sampling.chains import Bookmark, Sampler, Tally, Task, run_stretch
 from r2d2core.sampling.diagnostics import Convergence
 from r2d2core.sampling.samplers import choose_sampler

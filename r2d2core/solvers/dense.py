@@ -14,8 +14,7 @@ from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
-from r2d2core.model.kernels import DistanceKernel, Kernel, Pairs
-from r2d2core.model.tabulated import quickest
+from r2d2core.model.kernels.kernel import Kernel, Pairs
 from r2d2core.solvers.decay import Decay
 from r2d2core.solvers.kriging import JITTER, conditional_fields
 from r2d2core.solvers.moments import Moments, low_rank_moments
@@ -63,7 +62,7 @@ class DenseSolver:
         if self._decay is not None:
             return DenseCorrelations(self, [self._decay(rate) for rate in np.exp(-psi)])
         kernels = [
-            quickest(field.kernel).correlation(psi[field.parameters], self._pairs) for field in self.model.fields
+            field.kernel.quickest().correlation(psi[field.parameters], self._pairs) for field in self.model.fields
         ]
         return DenseCorrelations(self, kernels)
 
@@ -108,7 +107,9 @@ class DenseSolver:
 
     @cached_property
     def _decay(self) -> Decay | None:
-        plain = all(field.kernel == DistanceKernel("exponential") for field in self.model.fields)
+        plain = all(
+            field.kernel.name == "exponential" and not self.model.spec.anisotropic for field in self.model.fields
+        )
         return Decay(self._pairs.distance) if plain and len(self._pairs.i) in Decay.WORTHWHILE else None
 
     @cached_property

@@ -13,8 +13,7 @@ import numpy as np
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.geo.sites import Sites, some_sites
 from r2d2core.model.components import Model
-from r2d2core.model.kernels import Kernel
-from r2d2core.model.tabulated import quickest
+from r2d2core.model.kernels.kernel import Kernel
 
 JITTER = 1e-10
 """Added to a noise-free correlation of 1, so that a smooth kernel on close sites can be factorised."""
@@ -35,7 +34,7 @@ def conditional_fields(
         targets = _Targets(new, prepare(new), prepare)
         for number, field in enumerate(model.fields):
             own, values = psi[:, field.parameters], np.asarray(fields[:, number], float)
-            mean[:, number], variance[:, number] = targets.krige(quickest(field.kernel), own, values)
+            mean[:, number], variance[:, number] = targets.krige(field.kernel.quickest(), own, values)
     return mean, np.clip(variance, 0, 1, out=variance)
 
 

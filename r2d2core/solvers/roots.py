@@ -5,7 +5,7 @@ from scipy.linalg import blas, lapack
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
-from r2d2core.model.kernels import Pairs
+from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.solvers.kriging import JITTER
 
 

@@ -12,9 +12,9 @@ from scipy import special
 from r2d2core.base.arrays import Floats
 from r2d2core.geo.sites import Sites
 from r2d2core.model.design import Design
-from r2d2core.model.kernel_prior import PC_RANGE_FRACTION, STRETCH_SD
-from r2d2core.model.kernels import NU_BOUNDS
+from r2d2core.model.kernels.parameters import NU_BOUNDS, STRETCH_SD
 from r2d2core.model.spec import DISTANCE_KERNELS, ModelSpec
+from r2d2core.priors.pc import PC_RANGE_FRACTION
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,11 @@ from scipy.spatial.distance import cdist
 from r2d2core.base.errors import InputError
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.data.from_arrays import design_from_arrays
-from r2d2core.model.kernels import CompoundSymmetry, DistanceKernel, Leroux, Pairs, matern
+from r2d2core.model.kernels.compound_symmetry import CompoundSymmetry
+from r2d2core.model.kernels.distance import DistanceKernel
+from r2d2core.model.kernels.kernel import Pairs
+from r2d2core.model.kernels.leroux import Leroux
+from r2d2core.model.kernels.matern import matern
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.fitting import run_fit
 from r2d2core.solvers.decay import Decay

@@ -7,8 +7,9 @@ import pytest
 
 from r2d2core.base.text import duration, number, percent
 from r2d2core.model.components import Model
-from r2d2core.model.design import Column, ResponseScale
+from r2d2core.model.design import Column
 from r2d2core.model.names import model_words, parameter_words
+from r2d2core.model.response_scale import ResponseScale
 from r2d2core.model.spec import ModelSpec
 from r2d2core.present.sentences.findings import findings
 

@@ -10,7 +10,7 @@ import r2d2core
 from r2d2core.base.errors import InputError
 from r2d2core.cli import main
 from r2d2core.model.components import build_model
-from r2d2core.priors.build import build_prior
+from r2d2core.priors.density import build_prior
 from r2d2core.priors.exploration import explore_prior
 from tests.factories import simulated_design, simulated_frame, simulated_spec
 

@@ -11,7 +11,7 @@ from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.priors.classical import ClassicalPrior
 from r2d2core.priors.density import draw_log_noise, noise_log_density
 from r2d2core.priors.r2_family import Beta, Kumaraswamy
-from r2d2core.priors.r2d2 import published_log_density
+from r2d2core.priors.r2d2_density import published_log_density
 from r2d2core.priors.shares import draw_log_shares
 from tests.priors.brute_force import LEVEL, agrees, random_model
 

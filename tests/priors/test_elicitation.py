@@ -4,8 +4,8 @@ import pytest
 from scipy import integrate, stats
 
 from r2d2core.base.errors import InputError
-from r2d2core.priors.elicitation import from_interval, from_mean, interval, mean_and_precision
-from r2d2core.priors.r2_family import Beta, Kumaraswamy
+from r2d2core.priors.elicitation import from_interval, from_mean, mean_and_precision
+from r2d2core.priors.r2_family import Beta, Kumaraswamy, interval
 
 ENDS = [0.01, 0.02, 0.2, 0.5, 0.51, 0.9, 0.98, 0.99]
 

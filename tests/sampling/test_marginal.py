@@ -6,7 +6,7 @@ from scipy import linalg, stats
 
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import build_model
-from r2d2core.model.kernels import Pairs
+from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.sampling.collapsed.marginal import Marginal
 from r2d2core.solvers.solver import build_solver
 from tests.factories import simulated_design

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from r2d2core.model.components import build_model
-from r2d2core.model.kernels import Pairs
+from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.solvers.dense import DenseSolver
 from tests.factories import simulated_design
 

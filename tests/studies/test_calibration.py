@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from r2d2core.cli import main
-from r2d2core.priors.r2d2 import R2D2Prior
+from r2d2core.priors.r2d2_density import R2D2Prior
 from r2d2core.results.fitting import run_fit
 from r2d2core.studies.calibration import DRAWS, Calibration, rank_truth, run_calibration, uniformity_p_value
 from r2d2core.studies.options import CalibrationOptions

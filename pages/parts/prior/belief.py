@@ -10,8 +10,10 @@ from pages.parts.text import md, number
 from pages.parts.widgets import chart, synced
 from r2d2core.present.plots.prior import r2_overlay
 from r2d2core.priors import elicitation
-from r2d2core.priors.description import PRIOR_NAMES, belief_name, count_r2_words, fraction, measure_gap
-from r2d2core.priors.elicitation import PRESETS, Belief
+from r2d2core.priors.count_r2 import count_r2_words
+from r2d2core.priors.description import PRIOR_NAMES, measure_gap
+from r2d2core.priors.elicitation import PRESETS
+from r2d2core.priors.r2_family import Belief, belief_name, fraction
 
 SHAPE_LABELS = {"a": "Towards a high R² (a)", "b": "Towards a low R² (b)"}
 _SLIDER = {"min_value": 0.01, "max_value": 0.99, "step": 0.01}

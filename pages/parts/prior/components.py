@@ -10,8 +10,8 @@ import streamlit as st
 from pages.parts.prior.view import PriorView
 from pages.parts.text import md, number
 from pages.parts.widgets import chart, synced
-from r2d2core.model.kernel_prior import log_range_mean
 from r2d2core.model.names import component_words, parameter_words
+from r2d2core.model.prior import log_range_mean
 from r2d2core.present.plots.intervals import interval_plot
 from r2d2core.present.plots.prior import prior_densities
 from r2d2core.present.plots.theme import PRIOR

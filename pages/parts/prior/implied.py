@@ -12,8 +12,10 @@ from r2d2core.model.names import parameter_words
 from r2d2core.present.plots.maps import site_maps
 from r2d2core.present.plots.prior import prior_densities
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
-from r2d2core.priors.description import fraction, listed_shares, matched_words
+from r2d2core.priors.count_prior import matched_words
 from r2d2core.priors.implied import EXACT_MOMENTS, implied_table, mean_shares, why_infinite
+from r2d2core.priors.r2_family import fraction
+from r2d2core.priors.shares import listed_shares
 from r2d2core.priors.simulation import kernel_parameters, spatial_effects
 
 _MAPS = 4

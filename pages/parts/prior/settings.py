@@ -11,11 +11,11 @@ from pages.parts.text import md, number
 from pages.parts.widgets import chart, synced
 from pages.parts.workspace import Workspace
 from r2d2core.base.errors import InputError
-from r2d2core.model.kernel_prior import PC_RANGE_FRACTION
 from r2d2core.present.plots.prior import r2_bands
 from r2d2core.priors import elicitation
-from r2d2core.priors.description import PRIOR_NAMES, belief_name, describe_priors, fraction
-from r2d2core.priors.r2_family import r2_family
+from r2d2core.priors.description import PRIOR_NAMES, describe_priors
+from r2d2core.priors.pc import PC_RANGE_FRACTION
+from r2d2core.priors.r2_family import belief_name, fraction, r2_family
 from r2d2core.priors.simulation import Induced
 
 _CONSTRUCTIONS = {

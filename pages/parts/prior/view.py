@@ -12,12 +12,10 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model, build_model
 from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
-from r2d2core.priors.description import belief_name
-from r2d2core.priors.elicitation import Belief
 from r2d2core.priors.ensemble import Ensemble, build_ensemble, ensemble_key
 from r2d2core.priors.example import table_one_design
 from r2d2core.priors.implied import Conditional, condition, psi_grid
-from r2d2core.priors.r2_family import r2_family
+from r2d2core.priors.r2_family import Belief, belief_name, r2_family
 from r2d2core.priors.simulation import Induced, induce
 
 _PREFIXES = ("intercept_", "noise_", "range_", "variance_", "pc_")

@@ -21,9 +21,7 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.present.comparison.reweighted import Reweighted, Reweighter
 from r2d2core.present.plots.comparison import OVERLAID, overlay
 from r2d2core.present.sentences.labels import fitted_words
-from r2d2core.priors.description import belief_name, fraction
-from r2d2core.priors.elicitation import interval
-from r2d2core.priors.r2_family import r2_family
+from r2d2core.priors.r2_family import belief_name, fraction, interval, r2_family
 from r2d2core.results.comparison.settings import BeliefChanges
 from r2d2core.results.posterior import Posterior
 from r2d2core.runs.refits import queue_once

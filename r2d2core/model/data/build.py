@@ -12,10 +12,12 @@ from r2d2core.base.text import counted, listing, name_rows, quote, quoted
 from r2d2core.geo.sites import Sites, unlocated_sites
 from r2d2core.model.data import checks
 from r2d2core.model.data.coordinates import Located, guess_coordinates, locate, place_sites
-from r2d2core.model.data.response import check_counts, check_sizes, measured_response
 from r2d2core.model.data.scaling import centre_and_scale, standardise
 from r2d2core.model.data.site_names import site_names
-from r2d2core.model.design import Column, Design, LeftOut, ResponseScale
+from r2d2core.model.design import Column, Design, LeftOut
+from r2d2core.model.families import FAMILIES
+from r2d2core.model.kernels import KERNELS
+from r2d2core.model.response_scale import ResponseScale
 from r2d2core.model.spec import ModelSpec
 from r2d2core.tables import sizes
 from r2d2core.tables.table import Table
@@ -34,7 +36,6 @@ Correlation = Callable[..., Floats] | Floats | None
 MIN_ROWS = 3
 MIN_SITES = 3
 _FEW_SITES = 10
-_WITHOUT_COORDINATES = ("none", "matrix", "blocked", "compound-symmetry")
 
 
 def build_design(
@@ -46,10 +47,10 @@ def build_design(
     with_response: if False, y is zero and the response's values are never read. Its gaps still count, so that the
         rows are those of the fit, unless the column is absent or empty.
     """
-    remarks = Remarks()
+    remarks, family = Remarks(), FAMILIES[spec.family]
     _check_roles(table, spec, with_response, remarks)
     located = _locate(table, spec)
-    size_name = spec.exposure or spec.trials
+    size_name = family.size_column(spec)
     response = read_numbers(table, spec.response) if with_response or spec.response in table else None
     if response is not None and not with_response and response.missing.all():
         response = None
@@ -60,7 +61,7 @@ def build_design(
     axes = [located.east, located.north] if located else []
     in_use = [column for column in (response, size, *axes, *covariates, *groups, block) if column is not None]
     gaps = {column.name: column.missing if isinstance(column, Numbers) else column.codes < 0 for column in in_use}
-    if spec.kernel == "leroux":
+    if KERNELS[spec.kernel].needs_regions:
         gaps["geometry"] = np.array([shape is None for shape in table.geometry])
     used, left_out = _complete_rows(table, gaps, remarks)
     rows = table.rows[used]
@@ -70,17 +71,13 @@ def build_design(
         checks.flag_missing_codes(column.name, values, rows, remarks)
         return values
 
-    exposure = None if spec.family == "gaussian" else np.ones(len(rows)) if size is None else numbers(size)
+    exposure = None if family.size_setting is None else np.ones(len(rows)) if size is None else numbers(size)
     if exposure is not None:
-        check_sizes(exposure, rows, spec)
+        family.check_sizes(exposure, rows, spec)
     y, scale = np.zeros(len(rows)), ResponseScale(spec.response, spec.transform)
     responses = []
     if with_response and response is not None:
-        y = observed = numbers(response)
-        if exposure is None:
-            y, scale = measured_response(observed, rows, spec, remarks)
-        else:
-            check_counts(observed, exposure, rows, spec)
+        y, scale = family.working_response(observed := numbers(response), exposure, rows, spec, remarks)
         responses = [values for values in (observed, y) if np.ptp(values) > 0]
 
     terms: list[Numbers | Grouping] = []
@@ -115,7 +112,7 @@ def _check_roles(table: Table, spec: ModelSpec, with_response: bool, remarks: Re
             role = "the response" if seen[column] == spec.response else "in use"
             raise InputError(f"{quote(name)} is the column {quote(column)}, which is {role} already. Give it one role.")
         seen[column] = name
-    if (size := spec.exposure or spec.trials) and seen.get(table.find(size)) == spec.response:
+    if (size := FAMILIES[spec.family].size_column(spec)) and seen.get(table.find(size)) == spec.response:
         raise InputError(f"{quote(size)} is the response, so it cannot be the exposure or trials too. Choose another.")
     if spec.coords and with_response and table.find(spec.response) in map(table.find, spec.coords):
         raise InputError(f"{quote(spec.response)} is both the response and a coordinate. Give it one role.")
@@ -126,12 +123,12 @@ def _check_roles(table: Table, spec: ModelSpec, with_response: bool, remarks: Re
 
 
 def _locate(table: Table, spec: ModelSpec) -> Located | None:
-    if spec.kernel == "leroux" and not table.has_polygons:
+    if KERNELS[spec.kernel].needs_regions and not table.has_polygons:
         raise InputError(
             "The Leroux kernel needs regions. Use a file of polygons, join one (--regions), or change the kernel."
         )
-    located = locate(table, None if spec.kernel == "leroux" else spec.coords)
-    if located is None and spec.kernel not in _WITHOUT_COORDINATES:
+    located = locate(table, None if KERNELS[spec.kernel].needs_regions else spec.coords)
+    if located is None and KERNELS[spec.kernel].needs_coordinates:
         guess = guess_coordinates(table)
         hint = f" They look like {quoted(guess)}." if guess else ""
         raise InputError(f"A spatial model needs coordinates. Choose the two columns that hold them (coords).{hint}")
@@ -231,12 +228,12 @@ def _sites(table: Table, located: Located | None, used: np.ndarray, spec: ModelS
         remarks.notes.append(
             f"{len(rows):,} rows lie at {counted(len(sites), 'site')}; rows at one site share its spatial effect."
         )
-    if spec.kernel != "none" and len(sites) < MIN_SITES:
+    if KERNELS[spec.kernel].has_field and len(sites) < MIN_SITES:
         raise InputError(
             f"The rows lie at only {counted(len(sites), 'distinct site')}, and a spatial model needs at least "
             f"{MIN_SITES}. Check the coordinates, or choose the kernel 'none'."
         )
-    if spec.kernel != "none" and len(sites) < _FEW_SITES:
+    if KERNELS[spec.kernel].has_field and len(sites) < _FEW_SITES:
         remarks.warnings.append(f"With only {len(sites)} distinct sites, the spatial effect rests mostly on its prior.")
     return sites
 

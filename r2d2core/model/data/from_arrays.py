@@ -10,7 +10,8 @@ from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.geo.sites import build_sites
 from r2d2core.model.data.scaling import centre_and_scale, standardise
-from r2d2core.model.design import Column, Design, ResponseScale
+from r2d2core.model.design import Column, Design
+from r2d2core.model.response_scale import ResponseScale
 from r2d2core.tables.values import Grouping
 
 

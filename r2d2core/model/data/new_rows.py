@@ -12,9 +12,10 @@ from r2d2core.geo.crs import describe_crs, reproject
 from r2d2core.geo.sites import WGS84, Sites, distinct_rows, sites_like, take_sites, unlocated_sites
 from r2d2core.model.data.checks import flag_missing_codes
 from r2d2core.model.data.coordinates import Located, guess_coordinates, locate, within_degrees
-from r2d2core.model.data.response import invalid_sizes
 from r2d2core.model.data.scaling import standardise
 from r2d2core.model.design import Design
+from r2d2core.model.families import FAMILIES
+from r2d2core.model.kernels import KERNELS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.tables.table import Table
 from r2d2core.tables.values import Grouping, Numbers, match_labels, read_labels, read_numbers
@@ -188,16 +189,16 @@ def _group(group: Grouping, findings: _Findings) -> Ints | int:
 
 
 def _size(spec: ModelSpec, findings: _Findings) -> Floats | None:
-    if spec.family == "gaussian":
+    family = FAMILIES[spec.family]
+    if family.size_setting is None:
         return None
-    name = spec.exposure or spec.trials
+    name = family.size_column(spec)
     if name is None or name not in findings.table:
         if name is not None:
             findings.notes.append(f"There is no column {quote(name)}, so it is taken as 1 in every row.")
         return np.ones(len(findings.table))
     size = findings.numbers(read_numbers(findings.table, name))
-    demand = "above 0" if spec.family == "poisson" else "a whole number above 0"
-    findings.refuse(invalid_sizes(size, spec) & ~np.isnan(size), f"{quote(name)} is not {demand}")
+    findings.refuse(family.invalid_sizes(size) & ~np.isnan(size), f"{quote(name)} is not {family.words.valid_size}")
     return size
 
 
@@ -217,7 +218,7 @@ def _sites(
 ) -> tuple[Sites, Ints, Floats]:
     """Sites for all rows, with a stand-in where there is no location; the fitted site at each; and the locations."""
     table = findings.table
-    located = _locate(table, trained, spec.kernel == "none") if trained.located else None
+    located = _locate(table, trained, not KERNELS[spec.kernel].has_field) if trained.located else None
     if located is None:
         sites = replace(unlocated_sites(len(table), line=-1.0), blocks=blocks, block_names=trained.block_names)
         return sites, np.full(len(table), -1), sites.coordinates

@@ -12,20 +12,21 @@ from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import counted, name_rows
 from r2d2core.geo.regions import find_neighbours, sizes_of_parts
 from r2d2core.geo.sites import Sites
+from r2d2core.model.kernels import KERNELS
 from r2d2core.model.spec import ModelSpec
 
 
 def with_regions(sites: Sites, geometry: Any, rows: Ints, spec: ModelSpec, remarks: Remarks) -> Sites:
     """The sites with their polygons and, for the Leroux kernel, their neighbours."""
     if (points := shapely.get_dimensions(geometry) < 2).any():
-        if spec.kernel == "leroux":
+        if KERNELS[spec.kernel].needs_regions:
             raise InputError(
                 f"The Leroux kernel needs a polygon in every row, but finds a point in {name_rows(rows[points])}."
             )
         return sites
     first = np.unique(sites.index, return_index=True)[1]
     polygons = geometry[first]
-    if spec.kernel != "leroux":
+    if not KERNELS[spec.kernel].needs_regions:
         remarks.notes.append("Each region is placed at its centre.")
         return replace(sites, polygons=polygons)
 

@@ -1,12 +1,15 @@
 """Putting a response or covariates on the working scale."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
-from r2d2core.model.design import Column
+
+if TYPE_CHECKING:
+    from r2d2core.model.design import Column
 
 
 def centre_and_scale(values: Floats, name: str) -> tuple[float, float]:
@@ -20,5 +23,5 @@ def centre_and_scale(values: Floats, name: str) -> tuple[float, float]:
     return centre, scale
 
 
-def standardise(matrix: Floats, columns: Sequence[Column]) -> Floats:
+def standardise(matrix: Floats, columns: Sequence["Column"]) -> Floats:
     return (matrix - np.array([column.centre for column in columns])) / np.array([column.scale for column in columns])

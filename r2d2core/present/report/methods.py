@@ -3,8 +3,7 @@
 from r2d2core.base.text import counted, listing
 from r2d2core.base.version import __version__
 from r2d2core.model.spec import DISTANCE_KERNELS
-from r2d2core.priors.description import belief_name
-from r2d2core.priors.r2_family import r2_family
+from r2d2core.priors.r2_family import belief_name, r2_family
 from r2d2core.results.checks.checking import Checks
 from r2d2core.results.posterior import Posterior
 

@@ -19,7 +19,7 @@ from r2d2core.priors.count_prior import CountPrior, calibration_curves
 from r2d2core.priors.count_r2 import Curves
 from r2d2core.priors.description import unreached_belief
 from r2d2core.priors.r2_family import Beta, r2_family
-from r2d2core.priors.r2d2 import published_log_density
+from r2d2core.priors.r2d2_density import published_log_density
 from r2d2core.results.importance import largest_trusted_k, smooth_weights
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.quantiles import quantiles

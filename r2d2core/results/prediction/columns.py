@@ -5,7 +5,7 @@ import numpy as np
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.model.components import Model
-from r2d2core.model.design import TRANSFORMS
+from r2d2core.model.response_scale import TRANSFORMS
 from r2d2core.results.prediction.draws import Predictive
 from r2d2core.results.prediction.mixtures import observations, summarise
 from r2d2core.results.quantiles import LEVELS

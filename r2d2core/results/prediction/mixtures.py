@@ -11,7 +11,8 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy import special
 
 from r2d2core.base.arrays import Floats
-from r2d2core.model.families import CountFamily, Family
+from r2d2core.model.families.counts import CountFamily
+from r2d2core.model.families.family import Family
 from r2d2core.results.quantiles import LEVELS
 
 _BANDWIDTH = 0.2

@@ -17,8 +17,7 @@ from scipy.linalg import blas, lapack
 from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
-from r2d2core.priors.build import build_prior
-from r2d2core.priors.density import noise_log_density
+from r2d2core.priors.density import build_prior, noise_log_density
 from r2d2core.sampling.sweep import Sweep
 from r2d2core.solvers.moments import Moments
 from r2d2core.solvers.solver import Correlations, Factor, Solver

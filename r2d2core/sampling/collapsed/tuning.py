@@ -10,7 +10,7 @@ from scipy import special
 
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.model.components import Model
-from r2d2core.priors.r2d2 import R2D2Prior
+from r2d2core.priors.r2d2_density import R2D2Prior
 from r2d2core.sampling.collapsed.chain import CollapsedSampler
 from r2d2core.sampling.collapsed.marginal import Marginal, Reduction
 from r2d2core.sampling.collapsed.nodes import Nodes, far_apart

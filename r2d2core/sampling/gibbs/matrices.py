@@ -7,7 +7,7 @@ from scipy import linalg
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
-from r2d2core.model.kernels import Pairs
+from r2d2core.model.kernels.kernel import Pairs
 
 SINGULAR = (
     "The Gibbs sampler inverts the sites' correlation matrix, and with this kernel and these sites that is singular "

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.geo.sites import Sites
-from r2d2core.model.kernels import Kernel, Pairs
+from r2d2core.model.kernels.kernel import Kernel, Pairs
 from r2d2core.solvers.vecchia.compiled import compiled, in_threads
 from r2d2core.solvers.vecchia.lanes import LANES, gather, inverse_root, less_product, load, spread, store, times
 from r2d2core.solvers.vecchia.ordering import NONE

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from r2d2core.base.arrays import Floats
 from r2d2core.base.executor import task_threads
 from r2d2core.geo.sites import Sites, some_sites
-from r2d2core.model.kernels import Kernel
+from r2d2core.model.kernels.kernel import Kernel
 from r2d2core.solvers.vecchia.cliques import Cliques, Index
 from r2d2core.solvers.vecchia.conditioning import Triangles, find_triangles
 from r2d2core.solvers.vecchia.ordering import arrange

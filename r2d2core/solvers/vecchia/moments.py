@@ -10,7 +10,7 @@ import numpy as np
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
-from r2d2core.model.kernels import Kernel, Pairs
+from r2d2core.model.kernels.kernel import Kernel, Pairs
 from r2d2core.solvers.moments import Moments, low_rank_moments
 from r2d2core.solvers.vecchia.partition import cell_bounds, tree_order
 

@@ -14,9 +14,8 @@ from r2d2core.base.arrays import Floats
 from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
-from r2d2core.model.kernels import NU_BOUNDS
+from r2d2core.model.kernels.parameters import NU_BOUNDS
 from r2d2core.model.spec import ModelSpec
-from r2d2core.model.tabulated import quickest
 from r2d2core.solvers.kriging import JITTER, conditional_fields
 from r2d2core.solvers.moments import Moments
 from r2d2core.solvers.vecchia.compiled import in_threads
@@ -35,7 +34,7 @@ class VecchiaSolver:
     name = VecchiaPlan.name
 
     def __init__(self, model: Model, neighbours: int) -> None:
-        self.model, self.neighbours, self.kernel = model, neighbours, quickest(model.fields[0].kernel)
+        self.model, self.neighbours, self.kernel = model, neighbours, model.fields[0].kernel.quickest()
         self.graph, self.exact = Graph(model.design.sites, neighbours), neighbours >= len(model.design.sites) - 1
         self.nugget = JITTER if self.exact else _nugget(model.spec)
         self.node_of_row = self.graph.node[model.design.sites.index]

@@ -13,7 +13,7 @@ import r2d2core
 from r2d2core.cli import main
 from r2d2core.model.components import build_model
 from r2d2core.present.comparison.reweighted import Reweighter
-from r2d2core.priors.build import build_prior
+from r2d2core.priors.density import build_prior
 from r2d2core.results.comparison.settings import BeliefChanges
 from tests.factories import simulated_frame, simulated_spec
 from tests.results.comparison.fits import quietly

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.data.from_arrays import design_from_arrays
 from r2d2core.model.spec import ModelSpec
-from r2d2core.priors.build import build_prior
+from r2d2core.priors.density import build_prior
 from r2d2core.results.fitting import run_fit
 from r2d2core.sampling.latent import tuning
 from r2d2core.sampling.latent.target import Target

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import block_diag
 
 from r2d2core.model.components import build_model
-from r2d2core.model.kernels import Pairs
+from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.sampling.latent.axes import ShareAxes
 from r2d2core.sampling.latent.pseudo_data import PseudoData
 from r2d2core.sampling.latent.target import Target

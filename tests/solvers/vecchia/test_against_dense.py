@@ -3,7 +3,7 @@ import pytest
 
 from r2d2core.model.components import build_model
 from r2d2core.model.data.from_arrays import design_from_arrays
-from r2d2core.model.kernels import Pairs
+from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.model.spec import ModelSpec
 from r2d2core.solvers.dense import DenseSolver
 from r2d2core.solvers.vecchia.solver import VecchiaSolver

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from r2d2core.model.tabulated import quickest
 
 from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import sites_like, some_sites
 from r2d2core.model.components import build_model
-from r2d2core.model.kernels import DistanceKernel, Pairs, matern
-from r2d2core.model.tabulated import quickest
+from r2d2core.model.kernels.distance import DistanceKernel
+from r2d2core.model.kernels.kernel import Pairs
+from r2d2core.model.kernels.matern import matern
 from r2d2core.solvers import kriging
 from r2d2core.solvers.solver import build_solver
 from tests.factories import simulated_design

@@ -1,0 +1,10 @@
+"""The families of the response. Each is a class in a file of its own, listed here."""
+
+from r2d2core.base.registry import Registry
+from r2d2core.model.families.binomial import Binomial
+from r2d2core.model.families.family import Family
+from r2d2core.model.families.gaussian import Gaussian
+from r2d2core.model.families.poisson import Poisson
+
+FAMILIES = Registry[Family]("family", [Gaussian(), Poisson(), Binomial()])
+COUNT_FAMILIES: dict = {name: family for name, family in FAMILIES.items() if family.discrete}  # SHIM

@@ -1,0 +1,143 @@
+"""`Family`: how a response scatters about its linear predictor eta.
+
+A mean is per unit of `size`, which is the exposure or the trials, so it is a rate or a prevalence. `y` is the
+count itself. Only measurements have a noise variance `sigma2`, and only counts have a size. Arguments broadcast.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from r2d2core.base.arrays import Floats, Ints
+from r2d2core.base.errors import InputError
+from r2d2core.base.remarks import Remarks
+from r2d2core.base.text import name_cells, quote
+from r2d2core.model.response_scale import ResponseScale
+
+if TYPE_CHECKING:
+    from r2d2core.model.spec import ModelSpec
+
+
+Numbers = Floats | float
+LARGEST_LOG_RATE = 300.0
+"""Keeps the square of a rate finite."""
+OR_MISSING = "If such a value is a code for no value, list it in the setting 'missing'."
+
+
+@dataclass(frozen=True)
+class Words:
+    """What a family calls itself, its mean, its linear predictor, exp(coefficient) and its size.
+
+    multiplied: the subject of '... multiplied by 2', with {} for the response.
+    per: stands between the response and its size.
+    size_rule, valid_size: what a size must be, as a sentence and as a phrase.
+    """
+
+    title: str
+    mean: str
+    predictor: str
+    ratio: str = ""
+    multiplied: str = "{} is"
+    size: str = ""
+    per: str = "per"
+    size_rule: str = "An exposure must be above 0"
+    valid_size: str = "above 0"
+
+
+class Family(ABC):
+    name: str
+    label: str
+    """In a list of choices."""
+    words: Words
+    settings: tuple[str, ...]
+    """The fields of `ModelSpec` that only some families take, and this one does."""
+    size_setting: str | None = None
+    """The one that names the column of exposure or trials."""
+    has_noise: bool = False
+    """Whether there is a noise variance sigma2, of which the other variances are multiples."""
+    conjugate: bool = False
+    """Whether the response is normal given the effects, so that these can be integrated out."""
+    discrete: bool = False
+    simulated_r2: bool = False
+    """Whether R² depends on the overall mean and has no closed form, so that W is matched to it by simulation."""
+    largest_mean: float = np.inf
+
+    @property
+    def ratio_effects(self) -> bool:
+        """Whether the link is a log or a logit, so that exp(effect) is a ratio."""
+        return bool(self.words.ratio)
+
+    @property
+    def counts(self) -> bool:
+        return self.discrete
+
+    @abstractmethod
+    def link(self, mean: Numbers) -> Floats: ...
+
+    @abstractmethod
+    def mean(self, eta: Numbers) -> Floats: ...
+
+    @abstractmethod
+    def variance(self, mean: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
+        """Of y / size given its mean."""
+
+    @abstractmethod
+    def log_likelihood(self, y: Floats, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
+        """Of each value, with all constants."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
+        """A new y for each eta."""
+
+    def logit_r2(self, mean: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
+        """R² is var(mean) / (var(mean) + the average variance of y / size), over the rows on the last axis."""
+        explained, unexplained = mean.var(axis=-1, ddof=1), self.variance(mean, size, sigma2).mean(axis=-1)
+        return np.log(np.maximum(explained, 1e-300)) - np.log(np.maximum(unexplained, 1e-300))
+
+    @abstractmethod
+    def working_response(
+        self, values: Floats, size: Floats | None, rows: Ints, spec: ModelSpec, remarks: Remarks
+    ) -> tuple[Floats, ResponseScale]:
+        """The response as it is fitted, and the way back. A value that the family cannot have is refused."""
+
+    @abstractmethod
+    def methods_words(self, spec: ModelSpec) -> str:
+        """Completes 'We modelled ... by Bayesian ...'."""
+
+    def empirical_predictor(self, y: Floats, size: Floats) -> Floats:
+        """Each value alone, on the scale of the linear predictor."""
+        return self.link(y / size)
+
+    def at_bound(self, y: Floats, size: Floats) -> np.ndarray:
+        """Where a value bounds the linear predictor on one side only."""
+        return np.zeros(len(y), bool)
+
+    def size_column(self, spec: ModelSpec) -> str | None:
+        return getattr(spec, self.size_setting) if self.size_setting else None
+
+    def invalid_sizes(self, size: Floats) -> np.ndarray:
+        return size <= 0
+
+    def check_sizes(self, size: Floats, rows: Ints, spec: ModelSpec) -> None:
+        if (bad := self.invalid_sizes(size)).any():
+            raise InputError(
+                f"{self.words.size_rule}, but {quote(self.size_column(spec))} has {name_cells(rows[bad], size[bad])}. "
+                "Correct those cells, or empty them to leave the rows out."
+            )
+
+    def response_words(self, spec: ModelSpec) -> str:
+        """Such as 'log(zinc)' or 'cases per births (Poisson)'."""
+        size = self.size_column(spec)
+        return spec.response + (f" {self.words.per} {size}" if size else "") + f" ({self.words.title})"
+
+    def mean_words(self, response: str) -> str:
+        """What is explained, such as 'the rate of cases'."""
+        return f"the {self.words.mean} of {response}" if self.ratio_effects else response
+
+    def predictor_words(self, response: str) -> str:
+        """What the effects add up to, such as 'the log rate of cases'."""
+        return f"the {self.words.predictor} of {response}" if self.ratio_effects else response
