@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from r2d2core.base.registry import FILLED_BY
 from r2d2core.base.version import __version__ as __version__
-from r2d2core.model.prior import PRIORS as _PRIORS
 
 if TYPE_CHECKING:
     from r2d2core.api import Fit as Fit
@@ -32,7 +32,7 @@ _EXPORTS = {
 __all__ = list(_EXPORTS)
 
 # A spec is checked against the priors, which are in a layer above it. Only this module, above both, joins them.
-_PRIORS.filled_by("r2d2core.priors.variants")
+FILLED_BY["prior"] = "r2d2core.priors.variants"
 
 
 def __getattr__(name: str) -> Any:

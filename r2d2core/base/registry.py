@@ -6,6 +6,8 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 Member = TypeVar("Member")
+FILLED_BY: dict[str, str] = {}
+"""For a registry's noun, the module that registers its members. It is imported when the registry is first read."""
 
 
 class Registry(Mapping[str, Member]):
@@ -14,7 +16,6 @@ class Registry(Mapping[str, Member]):
     def __init__(self, noun: str, members: Iterable[Member] = ()) -> None:
         self.noun = noun
         self._members: dict[str, Member] = {}
-        self._pending: list[str] = []
         for member in members:
             self.register(member)
 
@@ -35,10 +36,6 @@ class Registry(Mapping[str, Member]):
         finally:
             del self._members[member.name]
 
-    def filled_by(self, module: str) -> None:
-        """Name a module that registers members. It is imported when the registry is first read."""
-        self._pending.append(module)
-
     def __getitem__(self, name: str) -> Member:
         return self._loaded()[name]
 
@@ -49,6 +46,6 @@ class Registry(Mapping[str, Member]):
         return len(self._loaded())
 
     def _loaded(self) -> dict[str, Member]:
-        for module in self._pending:
-            import_module(module)
+        if self.noun in FILLED_BY:
+            import_module(FILLED_BY[self.noun])
         return self._members

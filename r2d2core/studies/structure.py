@@ -12,8 +12,9 @@ from scipy import special
 from r2d2core.base.arrays import Floats
 from r2d2core.geo.sites import Sites
 from r2d2core.model.design import Design
+from r2d2core.model.kernels import KERNELS
 from r2d2core.model.kernels.parameters import NU_BOUNDS, STRETCH_SD
-from r2d2core.model.spec import DISTANCE_KERNELS, ModelSpec
+from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.pc import PC_RANGE_FRACTION
 
 
@@ -92,7 +93,7 @@ def draw_structure(spec: ModelSpec, design: Design, rng: np.random.Generator) ->
 
     fields = {"spatial": np.ones(len(x))} | {f"varying:{name}": x[:, names.index(name)] for name in spec.varying}
     parameters: dict[str, float] = {}
-    for name, multiplier in fields.items() if spec.kernel != "none" else ():
+    for name, multiplier in fields.items() if KERNELS[spec.kernel].has_field else ():
         correlation, drawn = _draw_correlation(spec, design.sites, rng)
         values, vectors = np.linalg.eigh(correlation)
         loading = multiplier[:, None] * np.eye(len(design.sites))[design.sites.index]
@@ -102,7 +103,7 @@ def draw_structure(spec: ModelSpec, design: Design, rng: np.random.Generator) ->
 
 
 def _draw_correlation(spec: ModelSpec, sites: Sites, rng: np.random.Generator) -> tuple[Floats, dict[str, float]]:
-    if spec.kernel not in DISTANCE_KERNELS:
+    if not KERNELS[spec.kernel].by_distance:
         dependence = rng.random()
         return _by_dependence(sites, dependence), {"dependence": dependence}
     if spec.prior == "pc":

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from r2d2core.model.families import COUNT_FAMILIES, FAMILIES
+from r2d2core.model.families import FAMILIES
 
 ETA, SIZE, SIGMA2 = np.array([-3.0, -0.2, 0.0, 2.5]), np.array([1.0, 7.0, 40.0, 12.0]), 2.3
 REFERENCES = {
@@ -15,9 +15,9 @@ REFERENCES = {
 @pytest.mark.parametrize("name", FAMILIES)
 def test_a_family_agrees_with_scipy(name):
     family, reference = FAMILIES[name], REFERENCES[name]
-    per_unit, mean = SIZE if family.counts else 1, family.mean(ETA)
+    per_unit, mean = SIZE if family.discrete else 1, family.mean(ETA)
     y = np.array([[0.0, 3, 17, 12], [1, 0, 40, 5]])
-    density = reference.logpmf if family.counts else reference.logpdf
+    density = reference.logpmf if family.discrete else reference.logpdf
     np.testing.assert_allclose(family.link(mean), ETA, atol=1e-12)
     np.testing.assert_allclose(mean, reference.mean() / per_unit)
     np.testing.assert_allclose(family.variance(mean, SIZE, SIGMA2), reference.var() / per_unit**2)
@@ -26,9 +26,9 @@ def test_a_family_agrees_with_scipy(name):
     assert np.all(np.abs(draws.mean(axis=0) - reference.mean()) < 4 * reference.std() / np.sqrt(len(draws)))
 
 
-@pytest.mark.parametrize("name", COUNT_FAMILIES)
+@pytest.mark.parametrize("name", ["poisson", "binomial"])
 def test_an_extreme_predictor_gives_finite_numbers(name):
-    family, eta = COUNT_FAMILIES[name], np.array([-1e4, 0.0, 1e4])
+    family, eta = FAMILIES[name], np.array([-1e4, 0.0, 1e4])
     with np.errstate(over="raise", invalid="raise"):
         values = [
             family.cumulant(eta),

@@ -6,10 +6,8 @@ from scipy.spatial.distance import cdist
 from r2d2core.base.errors import InputError
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.data.from_arrays import design_from_arrays
-from r2d2core.model.kernels.compound_symmetry import CompoundSymmetry
-from r2d2core.model.kernels.distance import DistanceKernel
+from r2d2core.model.kernels import KERNELS
 from r2d2core.model.kernels.kernel import Pairs
-from r2d2core.model.kernels.leroux import Leroux
 from r2d2core.model.kernels.matern import matern
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.fitting import run_fit
@@ -17,6 +15,10 @@ from r2d2core.solvers.decay import Decay
 
 PLACES = np.random.default_rng(0).uniform(0, 500, (12, 2))
 Y = np.sin(PLACES[:, 0] / 100) + np.random.default_rng(1).normal(0, 0.3, 12)
+
+
+def kernel_of(kernel, design=None, **settings):
+    return KERNELS[kernel](ModelSpec(response="y", kernel=kernel, **settings), design)
 
 
 def table(kernel, psi, places=PLACES, **options):
@@ -35,7 +37,7 @@ def test_matern_is_the_bessel_formula(nu):
     "shape, nu", [("exponential", 0.5), ("matern", 1.2), ("squared-exponential", 0.5), ("spherical", 0.5)]
 )
 def test_correlation_is_five_percent_at_the_practical_range(shape, nu):
-    kernel, psi = DistanceKernel(shape, nu), np.log([30.0])
+    kernel, psi = kernel_of(shape, nu=nu), np.log([30.0])
     reach = float(kernel.report(psi, 1.0)["practical_range"])
     assert table(kernel, psi, [[0, 0], [0, reach]])[0, 1] == pytest.approx(0.05)
 
@@ -48,13 +50,13 @@ def test_the_quick_exponential_is_exact_to_rounding(rate):
 
 def test_the_other_distance_kernels_have_their_textbook_form():
     t = cdist(PLACES, PLACES) / 200
-    np.testing.assert_allclose(table(DistanceKernel("squared-exponential"), np.log([200])), np.exp(-(t**2) / 2))
+    np.testing.assert_allclose(table(kernel_of("squared-exponential"), np.log([200])), np.exp(-(t**2) / 2))
     spherical = np.where(t < 1, 1 - 1.5 * t + 0.5 * t**3, 0)
-    np.testing.assert_allclose(table(DistanceKernel("spherical"), np.log([200])), spherical, atol=1e-12)
+    np.testing.assert_allclose(table(kernel_of("spherical"), np.log([200])), spherical, atol=1e-12)
 
 
 def test_anisotropy_stretches_the_range_along_the_reported_direction():
-    kernel, psi = DistanceKernel("exponential", anisotropic=True), np.array([np.log(10), 0.3, -0.9])
+    kernel, psi = kernel_of("exponential", anisotropic=True), np.array([np.log(10), 0.3, -0.9])
     named = kernel.report(psi, 1.0)
     turn, stretch = np.exp(1j * np.radians(named["anisotropy_angle"])), np.sqrt(named["anisotropy_ratio"])
     ends = [0, 10 * stretch * turn, 10j * turn / stretch]
@@ -64,8 +66,8 @@ def test_anisotropy_stretches_the_range_along_the_reported_direction():
 def test_blocks_share_one_correlation():
     blocks = np.arange(12) % 3
     expected = 0.25 * (blocks[:, None] == blocks) + 0.75 * np.eye(12)
-    np.testing.assert_allclose(table(CompoundSymmetry(), [special.logit(0.25)], blocks=blocks), expected)
-    np.testing.assert_allclose(table(CompoundSymmetry(), [special.logit(0.25)]), 0.25 + 0.75 * np.eye(12))
+    np.testing.assert_allclose(table(kernel_of("compound-symmetry"), [special.logit(0.25)], blocks=blocks), expected)
+    np.testing.assert_allclose(table(kernel_of("compound-symmetry"), [special.logit(0.25)]), 0.25 + 0.75 * np.eye(12))
 
 
 def test_leroux_is_the_scaled_inverse_and_an_island_stands_alone():
@@ -73,8 +75,8 @@ def test_leroux_is_the_scaled_inverse_and_an_island_stands_alone():
     adjacent = np.zeros((7, 7))
     adjacent[tuple(edges.T)] = adjacent[tuple(edges.T[::-1])] = 1
     covariance = np.linalg.inv(0.2 * np.eye(7) + 0.8 * (np.diag(adjacent.sum(0)) - adjacent))
-    sites = design_from_arrays(None, None, PLACES[:7], edges=edges).sites
-    found = Leroux(sites).correlation(special.logit([0.8]), Pairs.table(sites))
+    design = design_from_arrays(None, None, PLACES[:7], edges=edges)
+    found = kernel_of("leroux", design).correlation(special.logit([0.8]), Pairs.table(design.sites))
     np.testing.assert_allclose(found, covariance / np.sqrt(np.outer(*[np.diag(covariance)] * 2)), atol=1e-12)
     np.testing.assert_allclose(found[6], np.eye(7)[6], atol=1e-12)
 

@@ -8,8 +8,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 from r2d2core.model.kernel_prior import KernelPrior
-from r2d2core.priors.classical import ClassicalPrior
-from r2d2core.priors.density import draw_log_noise, noise_log_density
+from r2d2core.priors.density import build_prior, draw_log_noise, noise_log_density
 from r2d2core.priors.r2_family import Beta, Kumaraswamy
 from r2d2core.priors.r2d2_density import published_log_density
 from r2d2core.priors.shares import draw_log_shares
@@ -103,7 +102,7 @@ def test_the_range_priors_hold_in_the_units_of_the_coordinates():
 
 @pytest.mark.parametrize("settings", [{"prior": "vague"}, {"prior": "pc"}, {"prior": "pc", "pc_sd": 3.0}])
 def test_a_classical_spatial_variance_follows_its_density(settings):
-    prior = ClassicalPrior(random_model(variance_shape=0.7, variance_scale=2, **settings))
+    prior = build_prior(random_model(variance_shape=0.7, variance_scale=2, **settings))
     log_sigma2, log_variances = prior.draw(np.random.default_rng(4), DRAWS)
     # A bound in the response's units ties the variance to sigma2, so every draw is moved to log sigma2 = 1.
     draws = log_variances[:, 1] + (log_sigma2 - 1) * ("pc_sd" in settings)
@@ -118,9 +117,9 @@ def test_a_classical_spatial_variance_follows_its_density(settings):
 def test_the_pc_bound_on_the_spatial_sd_holds_in_either_unit():
     model = random_model(prior="pc", pc_sd_ratio=4, pc_sd_probability=0.1)
     rng = np.random.default_rng(5)
-    assert agrees(np.exp(ClassicalPrior(model).draw(rng, DRAWS)[1][:, 1] / 2) > 4, 0.1)
+    assert agrees(np.exp(build_prior(model).draw(rng, DRAWS)[1][:, 1] / 2) > 4, 0.1)
     design = replace(model.design, response=replace(model.design.response, scale=50))
-    log_sigma2, log_variances = ClassicalPrior(replace(model, spec=model.spec.replace(pc_sd=30), design=design)).draw(
+    log_sigma2, log_variances = build_prior(replace(model, spec=model.spec.replace(pc_sd=30), design=design)).draw(
         rng, DRAWS
     )
     above = 50 * np.exp((log_variances[:, 1] + log_sigma2) / 2) > 30

@@ -10,7 +10,7 @@ from r2d2core.geo.regions import find_neighbours, representative_points
 from r2d2core.model.data.build import build_design
 from r2d2core.model.data.subset import subset_design
 from r2d2core.model.spec import ModelSpec
-from r2d2core.tables.formats.parquet import load_table, save_table
+from r2d2core.tables.formats.parquet import save_table
 from r2d2core.tables.join import guess_key, join_regions
 from r2d2core.tables.reading import read_table
 from tests.factories import grid_regions
@@ -65,7 +65,7 @@ def test_a_join_lists_unmatched_keys_and_survives_saving(tmp_path):
     table, regions = read_table(rows), read_table(GRID[["region", "x1", "geometry"]])
     assert guess_key(table, regions) == ("district", "region")
     save_table(join_regions(table, regions, "district", "region"), tmp_path / "joined.parquet")
-    design = build_design(load_table(tmp_path / "joined.parquet"), SPEC)
+    design = build_design(read_table(tmp_path / "joined.parquet"), SPEC)
     assert "'nowhere'" in design.warnings[0] and "8 polygons: 'r3', 'r4', 'r7'" in design.warnings[1]
     assert [gap.row for gap in design.left_out] == [5] and design.sites.index.tolist() == [0, 1, 0, 2, 3]
     assert list(design.sites.polygons) == list(GRID.geometry[[1, 0, 5, 4]])

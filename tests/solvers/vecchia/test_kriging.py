@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from r2d2core.model.tabulated import quickest
 
 from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import sites_like, some_sites
 from r2d2core.model.components import build_model
-from r2d2core.model.kernels.distance import DistanceKernel
 from r2d2core.model.kernels.kernel import Pairs
-from r2d2core.model.kernels.matern import matern
+from r2d2core.model.kernels.matern import Matern, matern
+from r2d2core.model.spec import ModelSpec
 from r2d2core.solvers import kriging
 from r2d2core.solvers.solver import build_solver
 from tests.factories import simulated_design
@@ -100,5 +99,5 @@ def test_a_model_without_fields_has_nothing_to_predict():
 @pytest.mark.parametrize("nu", [0.1, 0.25, 1.0, 3.7, 20.0])
 def test_the_table_agrees_with_the_bessel_function(nu):
     scaled = np.append(0, np.geomspace(1e-14, 1e5, 20_001))
-    tabulated = quickest(DistanceKernel("matern", nu))._profile(scaled, nu)
+    tabulated = Matern(ModelSpec(response="y", kernel="matern", nu=nu), None).quickest().profile(scaled, None)
     np.testing.assert_allclose(tabulated, matern(scaled, nu), rtol=0, atol=2e-12)
