@@ -1,5 +1,6 @@
 """`Progress`: how far a piece of work has got."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 
@@ -17,3 +18,6 @@ class Progress:
     ess: float | None = None
     r_hat: float | None = None
     traces: dict[str, list[list[float]]] = field(default_factory=dict)
+
+
+Reporter = Callable[[Progress], None]

@@ -13,14 +13,13 @@ from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
-from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
 from r2d2core.priors.count_r2 import Curves, baseline_rate, r2_curves, sampled_rows
 from r2d2core.priors.r2_family import Beta
 from r2d2core.priors.r2d2_density import R2D2Prior
 from r2d2core.priors.shares import draw_log_shares
 from r2d2core.solvers.moments import Moments
-from r2d2core.solvers.roots import field_roots
+from r2d2core.solvers.solver import DENSE
 
 _SIGNALS, _SIGNAL_VALUES, _NODES = (320, 1600), 160_000, 16
 _LEVELS = np.concatenate([[0.002, 0.01], np.linspace(0.025, 0.975, 20), [0.99, 0.998]])
@@ -66,19 +65,17 @@ def calibration_curves(model: Model) -> Curves:
     each = int(np.clip(_SIGNAL_VALUES / len(model.design), *_SIGNALS)) // _NODES
     # A Latin hypercube: each entry of psi is at the middle of each of its equally likely cells once.
     nodes = np.quantile(KernelPrior(model).draw(rng, 4000), (np.arange(_NODES) + 0.5) / _NODES, axis=0)
-    pairs, rows, signals = Pairs.table(model.design.sites), sampled_rows(model), []
+    solver, rows, signals = DENSE.build(model), sampled_rows(model), []
     for psi in rng.permuted(nodes.reshape(_NODES, -1), axis=0):
         shares = np.exp(draw_log_shares(model, rng, each))
         fields = rng.standard_normal((each, len(model.fields), len(model.design.sites)))
         try:
-            roots = field_roots(model, psi, pairs)
+            fields = solver.correlate(psi, np.sqrt(shares[:, low_rank:, None]) * fields)
         except np.linalg.LinAlgError:
             raise InputError(
                 "The correlation matrix has a slightly negative eigenvalue, which a model for counts cannot take. "
                 "Multiply its entries off the diagonal by 0.999."
             ) from None
-        for index, root in enumerate(roots):
-            fields[:, index] = np.sqrt(shares[:, [low_rank + index]]) * fields[:, index] @ root.T
         sds = np.sqrt(shares[:, :low_rank] @ model.loadings)
         signals.append(model.signal(sds * rng.standard_normal(sds.shape), fields)[:, rows])
     return r2_curves(model, np.concatenate(signals))

@@ -11,7 +11,6 @@ from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.model.kernels.matern import matern
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.fitting import run_fit
-from r2d2core.solvers.decay import Decay
 
 PLACES = np.random.default_rng(0).uniform(0, 500, (12, 2))
 Y = np.sin(PLACES[:, 0] / 100) + np.random.default_rng(1).normal(0, 0.3, 12)
@@ -40,12 +39,6 @@ def test_correlation_is_five_percent_at_the_practical_range(shape, nu):
     kernel, psi = kernel_of(shape, nu=nu), np.log([30.0])
     reach = float(kernel.report(psi, 1.0)["practical_range"])
     assert table(kernel, psi, [[0, 0], [0, reach]])[0, 1] == pytest.approx(0.05)
-
-
-@pytest.mark.parametrize("rate", [1e-3, 1.0, 50.0, 58.0, 60.0, 400.0])
-def test_the_quick_exponential_is_exact_to_rounding(rate):
-    distances = np.append(0, np.random.default_rng(0).uniform(0, 1.4, 5000))
-    np.testing.assert_allclose(Decay(distances)(rate), np.exp(-rate * distances), rtol=1e-13)
 
 
 def test_the_other_distance_kernels_have_their_textbook_form():

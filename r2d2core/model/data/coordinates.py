@@ -11,8 +11,8 @@ from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import name_rows, quote
-from r2d2core.geo.crs import describe_crs
-from r2d2core.geo.sites import PLAIN_UNIT, Sites, build_sites
+from r2d2core.geo.crs import PLAIN_UNIT, describe_crs
+from r2d2core.geo.sites import Sites, build_sites
 from r2d2core.tables.table import Table
 from r2d2core.tables.values import Numbers, read_numbers
 

@@ -8,8 +8,8 @@ from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import counted, name_rows, quote, quoted
-from r2d2core.geo.crs import describe_crs, reproject
-from r2d2core.geo.sites import WGS84, Sites, distinct_rows, sites_like, take_sites, unlocated_sites
+from r2d2core.geo.crs import WGS84, describe_crs, reproject
+from r2d2core.geo.sites import Sites, distinct_rows, sites_like, take_sites, unlocated_sites
 from r2d2core.model.data.checks import flag_missing_codes
 from r2d2core.model.data.coordinates import Located, guess_coordinates, locate, within_degrees
 from r2d2core.model.data.scaling import standardise

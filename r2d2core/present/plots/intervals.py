@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from r2d2core.model.families import LARGEST_LOG_RATE
+from r2d2core.model.families.family import LARGEST_LOG_RATE
 from r2d2core.present.plots.charts import Axis, Chart, Series, chart_figure, log_axis
 from r2d2core.present.plots.theme import NEGATIVE, NEUTRAL, POSITIVE, POSTERIOR
 

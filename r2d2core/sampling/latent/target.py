@@ -16,7 +16,7 @@ from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
 from r2d2core.model.families import COUNT_FAMILIES
 from r2d2core.model.kernel_prior import KernelPrior
-from r2d2core.priors.build import build_prior
+from r2d2core.priors.density import build_prior
 from r2d2core.sampling.latent.pseudo_data import PseudoData, PseudoTrend
 from r2d2core.sampling.latent.whitening import FieldWork, LatentEffects, Loadings, Whitening
 from r2d2core.solvers.solver import LatentSolver

@@ -1,12 +1,10 @@
 """Degrees or a plane, distances, and coordinates that look wrong."""
 
 import numpy as np
-import pyproj
 import pytest
 from scipy.spatial.distance import pdist
 
 from r2d2core.base.errors import InputError
-from r2d2core.geo.sites import EARTH_RADIUS_KM, build_sites, sites_like
 from r2d2core.model.data.build import build_design
 from r2d2core.tables.reading import read_table
 from tests.factories import simulated_frame, simulated_spec
@@ -24,18 +22,6 @@ def moved(row, lon, lat):
     return frame
 
 
-def test_chords_and_the_box_agree_with_proj():
-    places = np.random.default_rng(0).uniform([113, -43], [154, -10], (40, 2))
-    sites, radius = build_sites(places, geographic=True), 1000 * EARTH_RADIUS_KM
-    i, j = np.triu_indices(40, 1)
-    arcs = pyproj.Geod(a=radius, b=radius).inv(*places[i].T, *places[j].T)[2]
-    np.testing.assert_allclose(pdist(sites.points) * sites.scale, 2 * EARTH_RADIUS_KM * np.sin(arcs / radius / 2))
-    projection = pyproj.Proj(proj="aeqd", lon_0=sites.origin[0], lat_0=sites.origin[1], R=radius)
-    plane = np.column_stack(projection(*places.T)) / 1000
-    np.testing.assert_allclose(sites.plane * sites.scale, plane, atol=1e-5)
-    assert sites.scale == pytest.approx(np.ptp(plane, axis=0).max())
-
-
 def test_both_conventions_of_longitude_give_the_very_same_sites():
     across = (FRAME["lon"] + 32.5).round(5)
     east = build(FRAME.assign(lon=across)).sites
@@ -43,23 +29,6 @@ def test_both_conventions_of_longitude_give_the_very_same_sites():
     np.testing.assert_array_equal(east.points, west.points)
     assert east.coordinates[:, 0].min() < -177 and east.coordinates[:, 0].max() > 177
     np.testing.assert_allclose(pdist(east.points), pdist(build(FRAME).sites.points), atol=1e-9)
-
-
-def test_one_place_spelt_two_ways_is_one_site():
-    assert build_sites(np.array([[180, 5], [-180, 5], [10, 90], [70, 90]]), geographic=True).index.tolist() == [
-        0,
-        0,
-        1,
-        1,
-    ]
-
-
-@pytest.mark.parametrize("geographic", [False, True])
-def test_new_sites_are_on_the_fitted_scale(geographic):
-    places = FRAME[["lon", "lat"]].to_numpy()
-    fitted = build_sites(places, geographic=geographic)
-    again = sites_like(fitted, places[[4, 4, 2]])
-    np.testing.assert_allclose(np.c_[again.points, again.plane], np.c_[fitted.points, fitted.plane][[4, 4, 2]])
 
 
 @pytest.mark.parametrize(

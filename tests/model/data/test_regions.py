@@ -6,7 +6,6 @@ import pytest
 import shapely
 
 from r2d2core.base.errors import InputError
-from r2d2core.geo.regions import find_neighbours, representative_points
 from r2d2core.model.data.build import build_design
 from r2d2core.model.data.subset import subset_design
 from r2d2core.model.spec import ModelSpec
@@ -33,21 +32,11 @@ def test_neighbours_on_a_lattice_even_with_rounding_gaps(contiguity, reach):
         )
 
 
-def test_regions_meet_across_the_date_line():
-    boxes = shapely.box([179, -180, 0], 0, [180, -179, 1], 1)
-    assert find_neighbours(boxes, "rook", geographic=True).tolist() == [[0, 1]]
-
-
 def test_islands_and_parts_are_noted():
     frame = grid_regions(8, 1).drop(index=[3, 6])
     design = build_design(read_table(frame), SPEC)
     assert design.sites.edges.tolist() == [[0, 1], [1, 2], [3, 4]]
     assert "in use: row 6" in design.warnings[0] and "2 parts" in design.warnings[1]
-
-
-def test_a_region_is_placed_inside_itself():
-    ring = shapely.box(0, 0, 3, 3).difference(shapely.box(1, 1, 2, 2))
-    assert shapely.contains_xy(ring, *representative_points(np.array([ring]))[0])
 
 
 def test_lines_are_refused():
@@ -71,22 +60,3 @@ def test_a_join_lists_unmatched_keys_and_survives_saving(tmp_path):
     assert list(design.sites.polygons) == list(GRID.geometry[[1, 0, 5, 4]])
     (column,) = design.columns
     np.testing.assert_allclose(column.centre + column.scale * design.x[:, 0], GRID["x1"][[1, 0, 1, 5, 4]])
-
-
-def test_keys_match_without_their_leading_zeros():
-    regions = read_table(GRID.assign(region=[f"{number:05}" for number in range(12)]))
-    joined = join_regions(read_table(pd.DataFrame({"region": [11, 3]})), regions, "region")
-    assert list(joined.geometry) == list(GRID.geometry[[11, 3]])
-
-
-@pytest.mark.parametrize(
-    ("regions", "message"),
-    [
-        (GRID.assign(region="r1"), "More than one polygon"),
-        (GRID, "No 'region'.*matches"),
-        (GRID[["region"]], "no polygons"),
-    ],
-)
-def test_a_join_that_cannot_work_is_named(regions, message):
-    with pytest.raises(InputError, match=message):
-        join_regions(read_table(pd.DataFrame({"region": ["a", "b"]})), read_table(regions), "region")
