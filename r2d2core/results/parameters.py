@@ -16,7 +16,7 @@ def named_draws(model: Model, trace: Trace) -> dict[str, Floats]:
     kernels = [field.kernel.report(trace.psi[..., field.parameters], design.sites.scale) for field in model.fields]
 
     named = {"r2": special.expit(trace.logit_r2), "w": np.exp(log_w), **(kernels[0] if kernels else {})}
-    if not model.family.counts:
+    if model.family.has_noise:
         named["sigma2"] = np.exp(trace.log_sigma2) * response.scale**2
     if model.fields:
         named["sigma2_theta"] = np.exp(trace.log_variances[..., len(model.low_rank)])
@@ -30,7 +30,7 @@ def named_draws(model: Model, trace: Trace) -> dict[str, Floats]:
     centres = np.array([column.centre for column in design.columns])
     named["intercept"] = response.to_modelled(trace.coefficients[..., 0]) - slopes @ centres
     effects = {"beta": slopes, "beta_std": standardised}
-    if model.family.counts:
+    if model.family.ratio_effects:
         effects[model.family.words.ratio.replace(" ", "_")] = np.exp(np.minimum(slopes, LARGEST_LOG_RATE))
     for label, values in effects.items():
         named |= {f"{label}[{column.name}]": values[..., index] for index, column in enumerate(design.columns)}

@@ -31,7 +31,7 @@ def site_table(model: Model, trace: Trace) -> pd.DataFrame:
     fitted = design.response.to_modelled(trace.fitted)
     results = {f"theta_{name}": values[sites.index] for name, values in theta.items()}
     results |= {"observed": observed, "fitted": fitted, "residual": observed - fitted} | slopes
-    if model.family.counts:
+    if model.family.ratio_effects:
         overall, ends = model.overall_rate, []
         for means in _row_means(model, trace):
             ends.append([*quantiles(means, INTERVAL).values(), (means > overall).mean(axis=0)])

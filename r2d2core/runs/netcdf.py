@@ -1,4 +1,7 @@
-"""The draws as a netCDF file in ArviZ's layout. It is written with h5netcdf alone, as xarray is slow to import."""
+"""The draws as a netCDF file in ArviZ's layout.
+
+It is written with h5netcdf alone: importing xarray to write it would add about a fifth to a whole fit of Meuse.
+"""
 
 from __future__ import annotations
 

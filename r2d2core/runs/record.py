@@ -12,6 +12,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict
 from r2d2core.base.errors import InputError
 from r2d2core.base.placement import Placement
 from r2d2core.base.settings import FitSettings
+from r2d2core.model.prior import PRIORS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.runs import layout
 from r2d2core.sampling.trace import FitInfo
@@ -59,13 +60,9 @@ class Result(Stored):
 
 
 def new_record(spec: ModelSpec, settings: FitSettings, table: Table, design: Design, name: str = "") -> Record:
-    prior = f"R² ~ {spec.r2_distribution.title()}({spec.a:.3g}, {spec.b:.3g})" + ", exact" * (
-        spec.construction == "exact"
-    )
-    prior = {"vague": "vague prior", "pc": "PC prior"}.get(spec.prior, prior)
     return Record(
         format=layout.FORMAT,
-        name=clean_name(name.strip() or f"{design.response.label}, {prior}"),
+        name=clean_name(name.strip() or f"{design.response.label}, {PRIORS[spec.prior].run_words(spec)}"),
         created=datetime.now(UTC),
         data_name=table.name,
         rows=len(design),

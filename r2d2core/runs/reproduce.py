@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from r2d2core.base.flags import flag_name
-from r2d2core.model.spec import PYTHON_KERNELS
+from r2d2core.model.kernels import KERNELS
 from r2d2core.runs import layout
 from r2d2core.runs.record import PLACEMENT, Record
 
@@ -18,7 +18,7 @@ def command_line(record: Record) -> str:
 
     No quoting is safe in all three, so a model with awkward names is read from the run's spec file instead.
     """
-    if record.spec.kernel in PYTHON_KERNELS:
+    if KERNELS[record.spec.kernel].from_python:
         return "# This model has a correlation of your own, so it can be repeated from Python only."
     model, settings = _choices(record)
     words = list(_words(model))
@@ -32,7 +32,7 @@ def command_line(record: Record) -> str:
 def python_lines(record: Record) -> str:
     model, settings = _choices(record)
     arguments = [repr(layout.DATA), *(f"{name}={value!r}" for name, value in (model | settings).items())]
-    if record.spec.kernel in PYTHON_KERNELS:
+    if KERNELS[record.spec.kernel].from_python:
         arguments.append("correlation=correlation")
     listed = "".join(f"    {argument},\n" for argument in arguments)
     return f"import r2d2core\n\nfit = r2d2core.fit(\n{listed})\nprint(fit.summary)\n"

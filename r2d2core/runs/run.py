@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from r2d2core.base import limits
 from r2d2core.base.errors import InputError
 from r2d2core.base.files import PARTIAL, write_whole, writing
+from r2d2core.model.kernels import KERNELS
 from r2d2core.runs import layout
 from r2d2core.runs.archive import zip_files
 from r2d2core.runs.arrays import load_arrays
@@ -101,7 +102,8 @@ class Run:
         if correlation is None:
             with self.reading("design"):
                 return build_model(spec, design)
-        if spec.kernel != "function" or not callable(correlation):
+        kernel = KERNELS[spec.kernel]
+        if not (kernel.from_python and kernel.reaches_new_sites and callable(correlation)):
             raise InputError("Only a run that was fitted with a correlation function takes one. Leave it out.")
         return build_model(spec, dataclasses.replace(design, correlation=correlation))  # Its faults are no damage.
 

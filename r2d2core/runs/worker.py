@@ -4,14 +4,13 @@ import signal
 import sys
 import time
 import traceback
-from collections.abc import Callable
 from pathlib import Path
 from types import FrameType
 
 import loky
 
 from r2d2core.base.errors import InputError
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Progress, Reporter
 from r2d2core.base.startup import spare_garbage_collections
 from r2d2core.runs.jobs import Job
 from r2d2core.runs.kinds import perform
@@ -50,7 +49,7 @@ def _await_turn(job: Job, token: str) -> bool:
     return ahead is not None
 
 
-def _reporter(job: Job) -> Callable[[Progress], None]:
+def _reporter(job: Job) -> Reporter:
     stage, due = "", 0.0
 
     def report(progress: Progress) -> None:

@@ -90,7 +90,7 @@ class Comparison:
         kernels = {(fit.spec.kernel, fit.spec.nu) for fit in fits if "rho" in fit.draws}
         applies = {
             "Estimates are posterior medians with 95% intervals. A dash marks what a run does not have.": True,
-            "W and the shares belong to the R2D2 prior.": any(fit.spec.prior != "r2d2" for fit in fits),
+            "W and the shares belong to the R2D2 prior.": any(not fit.model.prior.takes_belief for fit in fits),
             "ρ depends on the kernel, so compare the distances at which correlation falls to 0.05.": len(kernels) > 1,
         }
         return tuple(note for note, needed in applies.items() if needed)

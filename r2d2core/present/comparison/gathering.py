@@ -1,60 +1,26 @@
 """From fits or saved runs to a `Comparison`, scoring whatever has not been scored."""
 
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence, Sized
+from collections.abc import Mapping, Sequence, Sized
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from r2d2core.api import Fit, issue_warnings
 from r2d2core.base.errors import InputError
-from r2d2core.base.options import sort_settings
 from r2d2core.base.placement import Placement
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Reporter
 from r2d2core.base.text import quote
 from r2d2core.model.names import prior_words
 from r2d2core.present.comparison.comparison import Comparison
 from r2d2core.present.sentences.comparison import unique_names
 from r2d2core.results.checks.checking import Checks, run_checks
 from r2d2core.results.checks.settings import CheckSettings
-from r2d2core.results.comparison.settings import ScoreSettings
 from r2d2core.results.posterior import Posterior
 from r2d2core.runs.kinds.check import CHECK
 from r2d2core.runs.opening import open_run
 from r2d2core.runs.run import Run
 
 Source = Posterior | str | os.PathLike[str]
-Reporter = Callable[[Progress], None]
-
-
-def compare(
-    fits: Mapping[str, Fit | str | os.PathLike[str]] | Sequence[Fit | str | os.PathLike[str]],
-    *,
-    scores: bool = True,
-    progress: Callable[[Progress], None] | None = None,
-    **options: Any,
-) -> Comparison:
-    """Set fits, run folders or zipped runs side by side. A dictionary names them.
-
-    >>> compare({"with elevation": full, "without": reduced}, folds=5)
-
-    Each is scored by leave-one-out unless `scores` is false. `options` are `folds` and `blocks`, which add
-    cross-validation, and `cores` and `scheduler`.
-    """
-    asked, where = sort_settings(options, ScoreSettings, Placement)
-    comparison = gather(_posteriors(fits), scoring(ScoreSettings(**asked), wanted=scores), Placement(**where), progress)
-    issue_warnings(comparison.warnings)
-    return comparison
-
-
-def _posteriors(fits: Any) -> Any:
-    """With each `Fit` replaced by its posterior."""
-    if isinstance(fits, Mapping):
-        return {name: _posteriors(each) for name, each in fits.items()}
-    if isinstance(fits, Collection) and not isinstance(fits, str):
-        return [each.posterior if isinstance(each, Fit) else each for each in fits]
-    return fits.posterior if isinstance(fits, Fit) else fits
 
 
 def scoring(settings: CheckSettings, *, wanted: bool) -> CheckSettings | None:

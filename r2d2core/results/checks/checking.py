@@ -1,12 +1,11 @@
 """`Checks`: all the checks of one fit."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Progress, Reporter
 from r2d2core.model.design import Design
 from r2d2core.results.checks.cross_validation import cross_validate, folds_of_rows
 from r2d2core.results.checks.loo import leave_one_out
@@ -82,7 +81,7 @@ class Checks:
 def run_checks(
     posterior: Posterior,
     settings: CheckSettings,
-    progress: Callable[[Progress], None] | None = None,
+    progress: Reporter | None = None,
     earlier: Checks | None = None,
 ) -> Checks:
     """Whatever the `earlier` checks of this fit hold is not done again."""
@@ -95,7 +94,7 @@ def run_checks(
     return replace(checks, cross_validation=cross_validate(posterior, settings, report), settings=settings)
 
 
-def _without_refits(posterior: Posterior, progress: Callable[[Progress], None]) -> Checks:
+def _without_refits(posterior: Posterior, progress: Reporter) -> Checks:
     progress(Progress("Preparing"))
     solver, rng = build_solver(posterior.model, posterior.settings), np.random.default_rng([posterior.settings.seed, 3])
     loo = leave_one_out(posterior, solver, progress)

@@ -1,6 +1,5 @@
 """Spatially blocked k-fold cross-validation: a whole refit for each fold, on the executor."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from r2d2core.base.arrays import Ints
 from r2d2core.base.errors import InputError
 from r2d2core.base.executor import open_executor
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Progress, Reporter
 from r2d2core.base.settings import FitSettings
 from r2d2core.base.text import listing
 from r2d2core.model.components import Model
@@ -19,7 +18,7 @@ from r2d2core.results.checks.scores import Scores, score_rows
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.results.fitting import run_fit
 from r2d2core.results.posterior import Posterior
-from r2d2core.results.prediction.draws import Draws, Rows, has_fixed_sites
+from r2d2core.results.prediction.draws import Draws, Rows
 from r2d2core.results.prediction.settings import PredictSettings
 from r2d2core.sampling.diagnostics import USABLE_ESS
 from r2d2core.solvers.solver import build_solver
@@ -36,7 +35,7 @@ class _Shared:
 
 def folds_of_rows(model: Model, settings: CheckSettings) -> Ints:
     """Each row's fold. Raises the `InputError` that cross-validation would, before any work."""
-    if model.spec.kernel == "matrix":
+    if not model.kernel.can_leave_out_sites:
         raise InputError("A correlation matrix cannot be refitted to some of its rows. Set folds to 0 to skip that.")
     folds = assign_folds(model.design.sites, settings)[model.design.sites.index]
     if len(folds) - np.bincount(folds).max() < _FEWEST_FITTED_ROWS:
@@ -44,7 +43,7 @@ def folds_of_rows(model: Model, settings: CheckSettings) -> Ints:
     return folds
 
 
-def cross_validate(posterior: Posterior, settings: CheckSettings, progress: Callable[[Progress], None]) -> Scores:
+def cross_validate(posterior: Posterior, settings: CheckSettings, progress: Reporter) -> Scores:
     """Scores of each row under a fit that saw none of its fold."""
     model, fitted = posterior.model, posterior.settings
     each = fitted.replace(
@@ -71,7 +70,7 @@ def cross_validate(posterior: Posterior, settings: CheckSettings, progress: Call
 def _score_fold(shared: _Shared, fold: int) -> tuple[pd.DataFrame, bool]:
     """A group or a region that loses all its rows keeps its place in the model, and is drawn like any other."""
     model, design, held_out = shared.model, shared.model.design, np.flatnonzero(shared.folds == fold)
-    training = subset_design(design, shared.folds != fold, keep_sites=has_fixed_sites(model.spec))
+    training = subset_design(design, shared.folds != fold, keep_sites=not model.kernel.reaches_new_sites)
     try:
         posterior = run_fit(model.spec, training, shared.settings)
     except InputError as error:

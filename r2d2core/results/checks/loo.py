@@ -8,7 +8,6 @@ Counts are not normal, and neither is the response under the exact construction.
 each draw's linear predictor, and the row's likelihood is integrated over the normal that results.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,7 @@ from scipy import linalg
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.executor import open_executor
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Progress, Reporter
 from r2d2core.base.settings import FitSettings
 from r2d2core.base.text import counted, name_rows
 from r2d2core.priors.r2_family import r2_family
@@ -40,7 +39,7 @@ _EVEN = 0.8
 """Weights that keep this part of the draws' effective number have no tail to speak of, and their k is noise."""
 
 
-def leave_one_out(posterior: Posterior, solver: Solver, progress: Callable[[Progress], None]) -> Scores:
+def leave_one_out(posterior: Posterior, solver: Solver, progress: Reporter) -> Scores:
     """Scores of each row under the posterior without it."""
     model, rows = posterior.model, len(posterior.design)
     affordable = min(_BUDGET / solver.cost, 2e7 / rows)
@@ -77,7 +76,7 @@ class _Shared:
     solver: Solver
 
 
-def _conditionals(shared: _Shared, settings: FitSettings, progress: Callable[[Progress], None]) -> Floats:
+def _conditionals(shared: _Shared, settings: FitSettings, progress: Reporter) -> Floats:
     count = len(shared.draws)
     tasks = [range(start, min(start + _DRAWS_PER_TASK, count)) for start in range(0, count, _DRAWS_PER_TASK)]
     found = np.empty((3, count, len(shared.draws.model.design)))
@@ -101,8 +100,8 @@ def row_conditionals(draws: Draws, solver: Solver, number: int) -> Floats:
     which is 0 unless the prior depends on the realised signal.
     """
     model, scatter = draws.model, draws.scatter[number]
-    exact = model.spec.prior == "r2d2" and model.spec.construction == "exact"
-    if not (exact or model.family.counts):
+    exact = model.prior.takes_belief and model.spec.construction == "exact"
+    if model.family.conjugate and not exact:
         mean, variance = _given_the_rest(draws, solver, number, model.design.y, scatter)
         return np.array([mean, variance, np.zeros_like(mean)])
     signal = model.signal(draws.coefficients[number], draws.fields[number].astype(float))

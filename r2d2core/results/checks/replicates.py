@@ -16,7 +16,7 @@ def replicated_histogram(draws: Draws, rng: np.random.Generator) -> pd.DataFrame
     The two outer bins also take whatever falls beyond them.
     """
     model, response = draws.model, draws.model.design.response
-    edges = _count_edges(model.design.y) if model.family.counts else _measurement_edges(model.design.y)
+    edges = _count_edges(model.design.y) if model.family.discrete else _measurement_edges(model.design.y)
 
     def histogram(y: Floats) -> np.ndarray:
         return np.bincount(np.searchsorted(edges[1:-1], y, side="right"), minlength=len(edges) - 1)

@@ -4,19 +4,17 @@ The fitted variogram is simulated: each draw makes a new field and new observati
 are. So it holds for any kernel and any family, and its band shows how far an empirical variogram strays by chance.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from r2d2core.base.arrays import Floats, Ints
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Progress, Reporter
 from r2d2core.geo.sites import Sites
 from r2d2core.results.checks.replicates import band
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.draws import Draws
-from r2d2core.results.prediction.mixtures import empirical_predictor
 from r2d2core.solvers.solver import Solver
 
 _BINS = 12
@@ -62,7 +60,7 @@ def choose_pairs(sites: Sites, reach: float, rng: np.random.Generator) -> Pairs:
 
 
 def variograms(
-    posterior: Posterior, draws: Draws, solver: Solver, rng: np.random.Generator, progress: Callable[[Progress], None]
+    posterior: Posterior, draws: Draws, solver: Solver, rng: np.random.Generator, progress: Reporter
 ) -> tuple[pd.DataFrame | None, tuple[str, ...]]:
     """A row for each bin of distance, and notes. Counts are taken on the scale of the linear predictor.
 
@@ -86,11 +84,11 @@ def variograms(
         trend = features @ draws.coefficients[number, :width]
         eta = trend + (fields[:, design.sites.index] * model.multipliers).sum(axis=0)
         y = eta + np.sqrt(draws.scatter[number]) * rng.standard_normal(len(eta))
-        if model.family.counts:
-            y = empirical_predictor(model.family, model.family.draw(rng, y, model.size), model.size)
+        if not model.family.conjugate:
+            y = model.family.empirical_predictor(model.family.draw(rng, y, model.size), model.size)
         simulated.append(pairs.semivariance(y - trend))
 
-    data = empirical_predictor(model.family, design.y, model.size)
+    data = model.family.empirical_predictor(design.y, model.size)
     residuals = data - features @ draws.coefficients[:, :width].mean(axis=0)
     curves = {"data": pairs.semivariance(data), "residuals": pairs.semivariance(residuals)} | band(np.array(simulated))
     table = pd.DataFrame({"distance": pairs.means(pairs.distances), "pairs": counts})

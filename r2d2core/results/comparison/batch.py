@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from r2d2core.base.errors import InputError
 from r2d2core.base.executor import open_executor
 from r2d2core.base.placement import Placement
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Progress, Reporter
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import build_model
 from r2d2core.model.design import Design
@@ -24,7 +24,7 @@ def fit_set(
     name: str,
     placement: Placement,
     tell: Callable[[str], None],
-    progress: Callable[[Progress], None] | None = None,
+    progress: Reporter | None = None,
 ) -> Iterator[tuple[Member, Posterior]]:
     """Each member as it is done, with the data, sampler settings and seed of `base`, which is not fitted again.
 

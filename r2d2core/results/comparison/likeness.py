@@ -32,11 +32,11 @@ def first_of(fits: Fits) -> Posterior:
 
 def response_words(fit: Posterior) -> str:
     """Such as 'log(zinc)' or 'cases (Poisson, exposure births)'."""
-    label, spec = fit.design.response.label, fit.spec
-    if not fit.model.family.counts:
+    label, family = fit.design.response.label, fit.model.family
+    if family.conjugate:
         return label
-    size = spec.exposure or spec.trials
-    return f"{label} ({spec.family.capitalize()}" + (f", {fit.model.family.words.size} {size})" if size else ")")
+    size = family.size_column(fit.spec)
+    return f"{label} ({family.name.capitalize()}" + (f", {family.words.size} {size})" if size else ")")
 
 
 def same_scale(one: Posterior, other: Posterior) -> bool:
@@ -48,7 +48,7 @@ def same_observations(one: Posterior, other: Posterior) -> bool:
     """Whether they predict the same numbers. The probability of a count is never set against a density."""
     a, b = one.design, other.design
     return (
-        one.model.family.counts == other.model.family.counts
+        one.model.family.discrete == other.model.family.discrete
         and np.array_equal(a.rows, b.rows)
         and _close(a.response.to_modelled(a.y), b.response.to_modelled(b.y))
     )
@@ -67,7 +67,7 @@ def mismatches(fits: Fits) -> list[str]:
             "units, and their R² explains different things."
         )
     for scale in scales:
-        data = grouped(scale, lambda one, other: same_observations(one, other) and _close(_size(one), _size(other)))
+        data = grouped(scale, lambda a, b: same_observations(a, b) and _close(a.model.size, b.model.size))
         if len(data) > 1:
             sentences.append(
                 f"These runs were fitted to different data: {_each(data, lambda fit: counted(len(fit.design), 'row'))}"
@@ -110,10 +110,6 @@ def _differing_columns(one: Design, other: Design) -> set[str]:
 
 def _each(groups: list[dict[str, Posterior]], describe: Callable[[Posterior], str]) -> str:
     return "; ".join(f"{describe(first_of(group))} for {quoted(group)}" for group in groups)
-
-
-def _size(fit: Posterior) -> Floats:
-    return fit.model.size
 
 
 def _same_sites(one: Design, other: Design) -> bool:

@@ -85,7 +85,7 @@ class PriorRatio:
     """A new prior over the fitted one, at a fit's draws. It keeps what serves every new belief."""
 
     def __init__(self, posterior: Posterior) -> None:
-        if posterior.spec.prior != "r2d2":
+        if not posterior.model.prior.takes_belief:
             raise InputError(
                 f"This run has the {prior_words(posterior.spec)} prior, which holds no belief about R² to change. "
                 "Reweight a run with the R2D2 prior, or compare this one with others."
@@ -99,7 +99,7 @@ class PriorRatio:
         if spec == fit.spec:
             return np.full(count, 1 / count), 0.0, ()
         weights, pareto_k = smooth_weights(self.log_ratios(spec), min(fit.convergence.min_ess / count, 1))
-        return weights, pareto_k, unreached_belief(self._count_prior(spec)) if fit.model.family.counts else ()
+        return weights, pareto_k, unreached_belief(self._count_prior(spec)) if fit.model.family.simulated_r2 else ()
 
     def log_ratios(self, spec: ModelSpec) -> Floats:
         """For each draw, the log of the new prior over the fitted one."""
@@ -120,7 +120,7 @@ class PriorRatio:
 
     def _log_factor(self, spec: ModelSpec) -> Floats:
         trace, log_w = self.posterior.trace, self._log_w
-        if self.posterior.model.family.counts:
+        if self.posterior.model.family.simulated_r2:
             w = self._count_prior(spec).w
             return Beta(w.a, w.b).log_density_logit(log_w - np.log(w.scale))
         if spec.construction == "exact":

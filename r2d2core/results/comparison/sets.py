@@ -8,6 +8,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import build_model
 from r2d2core.model.design import Design
+from r2d2core.model.prior import PRIORS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.comparison.settings import SETS
 from r2d2core.sampling.driver import check_fit
@@ -69,17 +70,18 @@ def left_out(label: str, reason: object) -> str:
 def _priors(spec: ModelSpec) -> Iterator[Candidate]:
     """The two that ignore the belief get the default one, so that a set is the same from each of its members."""
     belief = {name: ModelSpec.model_fields[name].default for name in ("a", "b", "r2_distribution")}
-    for prior, label in (("vague", "Vague"), ("pc", "PC")):
-        yield prior, label, {} if prior == spec.prior else {"prior": prior, **belief}
+    for prior in ("vague", "pc"):
+        yield prior, PRIORS[prior].short_label, {} if prior == spec.prior else {"prior": prior, **belief}
     for a, b in _BELIEFS:
         yield f"beta-{a:g}-{b:g}", f"Beta({a:g}, {b:g})", {"prior": "r2d2", "a": a, "b": b, "r2_distribution": "beta"}
 
 
 def _sensitivity(spec: ModelSpec, design: Design, notes: list[str]) -> Iterator[Candidate]:
     model = build_model(spec, design)
-    no_noise = "Counts have no noise variance" if model.family.counts else ""
-    no_range = "The PC prior has its own prior on the range" if spec.prior == "pc" else ""
-    no_range = no_range if "range" in model.kinds else "This model has no range"
+    no_noise = "" if model.family.has_noise else "Counts have no noise variance"
+    no_range = "" if model.kernel.has_range else "This model has no range"
+    if model.kernel.has_range and "range_log_mean" not in model.prior.settings:
+        no_range = f"The {model.prior.short_label} prior has its own prior on the range"
     if no_noise and no_range:
         raise InputError(f"This set has nothing to vary. {no_noise}. {no_range}. Try the set of priors on R².")
     if no_noise or no_range:

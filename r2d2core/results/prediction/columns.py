@@ -17,8 +17,8 @@ def modelled_threshold(model: Model, threshold: float) -> float:
     with np.errstate(all="ignore"):
         value = float(family.link(TRANSFORMS[response.transform](np.asarray(threshold))))
     if not np.isfinite(value):
-        what = f"a {family.words.mean}" if family.counts else f"'{response.name}' under its transform"
-        bounds = "between 0 and 1" if model.spec.family == "binomial" else "above 0"
+        what = f"a {family.words.mean}" if family.ratio_effects else f"'{response.name}' under its transform"
+        bounds = f"between 0 and {family.largest_mean:g}" if np.isfinite(family.largest_mean) else "above 0"
         raise InputError(f"The threshold {threshold:g} is not a possible value of {what}. Give one {bounds}.")
     return value
 
@@ -28,7 +28,7 @@ def response_columns(model: Model, predictive: Predictive, size: Floats, thresho
     family, to_original = model.family, model.design.response.to_original
     new, signal = summarise(observations(family, predictive.scattered, size)), summarise(predictive.signal)
     columns = new | _named("signal", signal)
-    if family.counts:
+    if family.ratio_effects:
         mean, variance = predictive.signal.moments_of(family)
         rate = {"mean": mean, "sd": np.sqrt(variance)} | {name: family.mean(signal[name]) for name in LEVELS}
         columns |= _named(family.words.mean, rate)
@@ -49,7 +49,7 @@ def theta_columns(model: Model, predictive: Predictive) -> dict[str, Floats]:
     assert predictive.theta is not None
     theta = summarise(predictive.theta)
     columns = _named("theta", theta | {"p_positive": predictive.theta.above(0)})
-    if model.family.counts or model.design.response.transform == "log":
+    if model.family.ratio_effects or model.design.response.transform == "log":
         columns |= _named("ratio", {name: np.exp(theta[name]) for name in LEVELS})
     return columns
 

@@ -8,18 +8,18 @@ import numpy as np
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.geo.sites import Sites, take_sites
 from r2d2core.model.components import Model
+from r2d2core.model.kernels import KERNELS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.mixtures import Normals
-from r2d2core.solvers.solver import Solver
+from r2d2core.solvers.solver import SOLVERS, Solver
 
 _CHUNK_ROWS = 2000
 _CHUNK_VALUES = 10_000_000
 
 
 def has_fixed_sites(spec: ModelSpec) -> bool:
-    """Whether the kernel is defined only among the places that it was fitted to."""
-    return spec.kernel in ("leroux", "matrix")
+    return not KERNELS[spec.kernel].reaches_new_sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,27 +79,26 @@ class Draws:
     @property
     def scatter(self) -> Floats:
         """The variance of what each row has for itself: noise, or overdispersion, or nothing."""
-        if not self.model.family.counts:
+        if self.model.family.has_noise:
             return self.sigma2
         own = self.model.row_component
         return np.zeros(len(self)) if own is None else self.variances[:, own]
 
     def chunks(self, rows: int, solver: Solver) -> list[slice]:
         """Runs of rows that are short enough for `at`."""
-        across = len(self.model.design.sites) if solver.name == "dense" else 0
+        across = len(self.model.design.sites) if SOLVERS[solver.name].uses_all_sites else 0
         length = min(_CHUNK_ROWS, _CHUNK_VALUES // max(across, 5 * len(self) * max(len(self.model.fields), 2)))
         return [slice(start, min(start + length, rows)) for start in range(0, rows, length)]
 
     def at(self, rows: Rows, solver: Solver) -> Predictive:
         """Given a draw, each new row is normal: the fields are kriged, and an unseen group has its prior."""
         model, response = self.model, self.model.design.response
-        width = 1 + rows.x.shape[1]
-        means = self.coefficients[:, :1] + self.coefficients[:, 1:width] @ rows.x.T
+        means = np.repeat(self.coefficients[:, :1], len(rows), axis=1)
         variances = np.zeros_like(means)
-        groups = [(number, part) for number, part in enumerate(model.low_rank) if part.role == "group"]
-        for (number, part), codes in zip(groups, rows.group_codes.T, strict=True):
-            means += self.coefficients[:, part.columns[codes]] * (codes >= 0)
-            variances += self.variances[:, [number]] * (codes < 0)
+        for number, part in enumerate(model.low_rank):
+            mean, fraction = part.term.at_rows(part, self.coefficients, rows)
+            means += mean
+            variances += self.variances[:, [number]] * fraction
 
         theta = None
         field_means, fractions = self._fields(rows, solver)
@@ -115,7 +114,7 @@ class Draws:
         return Predictive(theta, signal, replace(signal, variances=signal.variances + scatter))
 
     def _fields(self, rows: Rows, solver: Solver) -> tuple[Floats, Floats]:
-        if has_fixed_sites(self.model.spec):
+        if not self.model.kernel.reaches_new_sites:
             values = self.fields[:, :, rows.fitted_site].astype(float)
             return values, np.zeros_like(values)
         means, fractions = solver.conditional(self.psi, self.fields, rows.sites)

@@ -11,7 +11,6 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy import special
 
 from r2d2core.base.arrays import Floats
-from r2d2core.model.families.counts import CountFamily
 from r2d2core.model.families.family import Family
 from r2d2core.results.quantiles import LEVELS
 
@@ -113,7 +112,7 @@ class Counts:
     """Counts whose linear predictor is `predictor`, at the exposure or trials `size`."""
 
     predictor: Normals
-    family: CountFamily
+    family: Family
     size: Floats
 
     @property
@@ -138,7 +137,7 @@ class Counts:
         def curvature(eta: Floats) -> Floats:
             return size**2 * family.variance(family.mean(eta), size) + 1 / prior.variances
 
-        alone = empirical_predictor(family, y, size)
+        alone = family.empirical_predictor(y, size)
         peak = alone + (prior.means - alone) / (prior.variances * curvature(alone))
         for _ in range(_MAX_STEPS):
             step = (y - size * family.mean(peak) - (peak - prior.means) / prior.variances) / curvature(peak)
@@ -178,12 +177,7 @@ class Counts:
 
 def observations(family: Family, scattered: Normals, size: Floats) -> Normals | Counts:
     """New observations, given a linear predictor that includes any noise or overdispersion."""
-    return Counts(scattered, family, size) if isinstance(family, CountFamily) else scattered
-
-
-def empirical_predictor(family: Family, y: Floats, size: Floats) -> Floats:
-    """Each value alone on the scale of the linear predictor. Half a count keeps the log of 0 or of n / 0 finite."""
-    return family.link((y + 0.5) / (size + (family.words.size == "trials"))) if family.counts else y
+    return scattered if family.conjugate else Counts(scattered, family, size)
 
 
 def summarise(distribution: Normals | Counts) -> dict[str, Floats]:

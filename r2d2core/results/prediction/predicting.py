@@ -1,7 +1,6 @@
 """A whole prediction: choose the places, encode them, and summarise the posterior there in chunks."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.spatial import KDTree
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Progress, Reporter
 from r2d2core.base.text import counted, name_rows, quote
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
@@ -19,7 +18,7 @@ from r2d2core.model.data.coordinates import guess_coordinates
 from r2d2core.model.data.new_rows import NewRows, encode_rows
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.columns import modelled_threshold, response_columns, theta_columns
-from r2d2core.results.prediction.draws import Draws, Rows, has_fixed_sites
+from r2d2core.results.prediction.draws import Draws, Rows
 from r2d2core.results.prediction.grid import grid_table
 from r2d2core.results.prediction.result import Prediction, format_obstacle
 from r2d2core.results.prediction.settings import PredictSettings
@@ -58,16 +57,17 @@ def plan_prediction(
     """
     spec, design, step, notes = model.spec, model.design, None, []
     crs, theta_only = spec.replace(crs=settings.crs).crs, settings.theta_only
-    if boundary is not None and (table is not None or has_fixed_sites(spec)):
+    fixed_sites = not model.kernel.reaches_new_sites
+    if boundary is not None and (table is not None or fixed_sites):
         cause = "This kernel covers only the fitted places" if table is None else "A table gives its own sites"
         raise InputError(f"{cause}, so there is no grid to clip. Leave the boundary out.")
-    by_row = has_fixed_sites(spec) and not design.sites.located
+    by_row = fixed_sites and not design.sites.located
     if by_row and table is not None:
         raise InputError(
             "A correlation matrix without coordinates says nothing about other rows. Leave the table out to predict "
             "the fitted ones."
         )
-    if table is None and has_fixed_sites(spec):
+    if table is None and fixed_sites:
         table, crs = fitted, "auto"
         notes.append("This kernel covers only the places that it was fitted to, so those are predicted.")
     elif table is None:
@@ -76,9 +76,9 @@ def plan_prediction(
         if design.columns or spec.block:
             theta_only = True
             notes.append("The covariates are not known on a grid, so this is the spatial effect alone.")
-        elif size := spec.exposure or spec.trials:
+        elif size := model.family.size_column(spec):
             notes.append(f"A grid has no {quote(size)}, so its counts are for 1.")
-    elif spec.kernel == "leroux" and table.geometry is None and guess_coordinates(table) is None:
+    elif model.kernel.needs_regions and table.geometry is None and guess_coordinates(table) is None:
         table = _with_regions(table, fitted)
         notes.append(table.notes[-1])
     else:
@@ -92,21 +92,22 @@ def plan_prediction(
             "Give a table of new sites that has them, or leave the threshold out."
         )
     threshold = None if settings.threshold is None else modelled_threshold(model, settings.threshold)
-    unsized = spec.replace(exposure=None, trials=None) if theta_only or step else spec
+    sizing = model.family.size_setting
+    unsized = spec.replace(**{sizing: None}) if sizing and (theta_only or step) else spec
     new = encode_rows(table, unsized, design, covariates=not theta_only, crs=crs)
     if by_row:
         new = replace(new, fitted_site=pd.Index(design.rows).get_indexer(new.rows[new.usable]))
     return Plan(settings, table, _among_fitted(model, new), theta_only, threshold, step, tuple(notes))
 
 
-def run_prediction(posterior: Posterior, plan: Plan, progress: Callable[[Progress], None] | None = None) -> Prediction:
+def run_prediction(posterior: Posterior, plan: Plan, progress: Reporter | None = None) -> Prediction:
     """Memory does not grow with the number of rows, but for the table itself."""
     model, new, report = posterior.model, plan.new, progress or (lambda _: None)
     report(Progress("Preparing"))
     draws, solver = Draws.of(posterior, plan.settings.draws), build_solver(model, posterior.settings)
     size = np.ones(len(new.x)) if new.size is None else new.size
     rows = Rows(new.x, new.group_codes, new.sites, size, new.fitted_site)
-    covered = (new.fitted_site >= 0) | (not has_fixed_sites(model.spec))
+    covered = (new.fitted_site >= 0) | model.kernel.reaches_new_sites
     reasons = new.reasons.copy()
     reasons[np.flatnonzero(new.usable)[~covered]] = _NOT_FITTED
     rows, places = rows.take(covered), np.flatnonzero(reasons == "")
@@ -161,9 +162,9 @@ def _with_regions(table: Table, fitted: Table) -> Table:
 
 
 def _among_fitted(model: Model, new: NewRows) -> NewRows:
-    """Under the Leroux kernel, a site inside a fitted region has that region's effect."""
+    """Under a kernel for regions, a site inside a fitted region has that region's effect."""
     regions, unknown = model.design.sites.polygons, np.flatnonzero(new.fitted_site < 0)
-    if model.spec.kernel != "leroux" or regions is None or not len(unknown):
+    if not model.kernel.needs_regions or regions is None or not len(unknown):
         return new
     points = shapely.points(new.sites.coordinates[new.sites.index[unknown]])
     found, region = shapely.STRtree(regions).query(points, predicate="intersects")

@@ -3,7 +3,7 @@
 import pkgutil
 from collections.abc import Callable
 
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Progress, Reporter
 from r2d2core.runs.jobs import Job
 
 KINDS = {
@@ -14,6 +14,6 @@ KINDS = {
 """Each is imported only when its turn comes, so that a worker stays small while it waits."""
 
 
-def perform(job: Job, progress: Callable[[Progress], None]) -> None:
+def perform(job: Job, progress: Reporter) -> None:
     """Do what the job's folder asks for, in this process."""
     pkgutil.resolve_name(KINDS[job.kind]).perform(job, progress)

@@ -11,13 +11,14 @@ import pandas as pd
 from r2d2core.base.executor import available_cores
 from r2d2core.base.files import write_whole
 from r2d2core.base.placement import Placement
+from r2d2core.base.progress import Reporter
 from r2d2core.results.checks.checking import Checks, run_checks
 from r2d2core.results.checks.cross_validation import folds_of_rows
 from r2d2core.results.checks.scores import Scores
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.runs import layout
 from r2d2core.runs.arrays import load_arrays
-from r2d2core.runs.kinds.kind import FollowUp, Reporter, Request
+from r2d2core.runs.kinds.kind import FollowUp, Request
 from r2d2core.runs.run import Run
 
 

@@ -3,12 +3,12 @@
 from r2d2core.base.executor import available_cores
 from r2d2core.base.files import output_folder
 from r2d2core.base.options import Options
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Progress, Reporter
 from r2d2core.results.fitting import run_fit
 from r2d2core.runs import layout
-from r2d2core.runs.kinds.kind import JobKind, Reporter, Request
+from r2d2core.runs.kinds.kind import JobKind, Request
 from r2d2core.runs.saving import write_results
-from r2d2core.solvers.solver import choose_solver
+from r2d2core.solvers.solver import SOLVERS, choose_solver
 
 
 class FitJob(JobKind[Options]):
@@ -18,7 +18,8 @@ class FitJob(JobKind[Options]):
         """A dense fit can keep one core busy for each chain, and a Vecchia fit any number."""
         settings = request.run.record.settings
         cores = available_cores(settings)
-        return cores if choose_solver(request.run.model(), settings) == "vecchia" else min(cores, settings.chains)
+        solver = SOLVERS[choose_solver(request.run.model(), settings)]
+        return cores if solver.threaded else min(cores, settings.chains)
 
     def work(self, request: Request[Options], cores: int, progress: Reporter) -> None:
         run, record = request.run, request.run.record

@@ -2,7 +2,7 @@
 
 import zipfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 from r2d2core.base.errors import InputError
 from r2d2core.base.files import writing
 from r2d2core.base.options import Options
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Reporter
 from r2d2core.runs.jobs import Job
 from r2d2core.runs.run import Run
 from r2d2core.tables.formats.parquet import save_table
@@ -19,7 +19,6 @@ from r2d2core.tables.table import Table
 
 Settings = TypeVar("Settings", bound=Options)
 Outcome = TypeVar("Outcome")
-Reporter = Callable[[Progress], None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,11 @@ import pandas as pd
 import shapely
 
 from r2d2core.base.files import write_whole
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Progress, Reporter
 from r2d2core.results.prediction.predicting import plan_prediction, run_prediction
 from r2d2core.results.prediction.result import Prediction
 from r2d2core.results.prediction.settings import PredictSettings
-from r2d2core.runs.kinds.kind import FollowUp, Reporter, Request
+from r2d2core.runs.kinds.kind import FollowUp, Request
 from r2d2core.runs.run import Run
 
 _TABLE, _REGIONS = "prediction.parquet", "regions.parquet"
