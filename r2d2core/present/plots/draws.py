@@ -39,7 +39,8 @@ def density_chart(
         scaled = {name: np.log10(np.ravel(draws)) if log else np.ravel(draws) for name, draws in samples.items()}
     ends = [np.quantile(values[np.isfinite(values)], [0.005, 0.995]) for values in scaled.values()]
     margin = 0.1 * np.ptp(ends) or 0.5
-    edges = np.linspace(*bounds or (np.min(ends) - margin, np.max(ends) + margin), _BINS + 1)
+    start, end = bounds or (np.min(ends) - margin, np.max(ends) + margin)
+    edges = np.linspace(start, end, _BINS + 1)
     middles = (edges[1:] + edges[:-1]) / 2
     series = [
         Series(
@@ -62,7 +63,7 @@ def trace_charts(traces: Traces) -> list[Chart]:
 
     def thread(at: int, chain: Floats) -> Series:
         kept = np.arange(0, len(chain), max(1, math.ceil(len(chain) / _TRACE_POINTS)))
-        return Series("thread", f"Chain {at + 1}", kept.astype(np.float32) + 1, chain[kept], series_colour(at))
+        return Series("thread", f"Chain {at + 1}", kept + 1.0, chain[kept], series_colour(at))
 
     return [
         Chart(Axis("Draw"), Axis(name), [thread(at, np.asarray(chain)) for at, chain in enumerate(chains)])

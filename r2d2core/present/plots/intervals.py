@@ -55,8 +55,10 @@ def interval_chart(
     form, series = ".0%" if shares else ".3g", []
     for colour in np.unique(colours):
         lines = np.flatnonzero(colours == colour)
-        hover = [f"{labels[at]}\n{median[at]:{form}} ({low[at]:{form}} to {high[at]:{form}})" for at in lines]
-        series.append(Series("intervals", "", median[lines], lines * 1.0, colour, (low[lines], high[lines]), hover))
+        hover = [f"{labels[at]}\n{median[at]:{form}} ({low[at]:{form}} to {high[at]:{form}})" for at in lines.tolist()]
+        series.append(
+            Series("intervals", "", median[lines], lines.astype(float), colour, (low[lines], high[lines]), hover)
+        )
     y = Axis(ticks=dict(enumerate(labels)), limits=(len(labels) - 0.4, -0.6))
     return Chart(x, y, series, rules={} if shares else {"": int(ratios)})
 

@@ -71,7 +71,7 @@ class Layer:
     @property
     def scale(self) -> tuple[float, float]:
         """The values at the two ends of the palette."""
-        low, high = np.nanmin(self.values), np.nanmax(self.values)
+        low, high = float(np.nanmin(self.values)), float(np.nanmax(self.values))
         if self.centre is not None:
             reach = max(high - self.centre, self.centre - low) or 1.0
             low, high = self.centre - reach, self.centre + reach

@@ -6,6 +6,8 @@ from r2d2core.model.spec import DISTANCE_KERNELS
 from r2d2core.priors.r2_family import belief_name, r2_family
 from r2d2core.results.checks.checking import Checks
 from r2d2core.results.posterior import Posterior
+from r2d2core.sampling.samplers import choose_sampler
+from r2d2core.solvers.solver import SOLVERS
 
 CITATION = (
     "Yanchenko, E., Bondell, H. D. and Reich, B. J. (2023). Spatial regression modeling via the R2D2 framework. "
@@ -25,12 +27,9 @@ _CORRELATIONS = {
 def methods_paragraph(posterior: Posterior, checks: Checks | None, version: str = __version__) -> str:
     sentences = [_model(posterior), *_prior(posterior), *_sampling(posterior, version)]
     if checks is not None:
-        folds = f" and by spatially blocked {checks.settings.folds}-fold cross-validation"
-        folds = folds if posterior.design.sites.located else folds.replace("spatially blocked ", "")
-        sentences.append(
-            "Predictions were assessed by leave-one-out with Pareto-smoothed importance sampling"
-            f"{folds * bool(checks.settings.folds)}."
-        )
+        blocked = "spatially blocked " if posterior.design.sites.located else ""
+        folds = f" and by {blocked}{checks.settings.folds}-fold cross-validation" if checks.settings.folds else ""
+        sentences.append(f"Predictions were assessed by leave-one-out with Pareto-smoothed importance sampling{folds}.")
     return " ".join(sentences)
 
 
@@ -91,19 +90,11 @@ def _prior(posterior: Posterior) -> list[str]:
 
 def _sampling(posterior: Posterior, version: str) -> list[str]:
     (chains, draws), convergence = posterior.trace.log_sigma2.shape, posterior.convergence
-    sampler = "Markov chain Monte Carlo" + " with the Gaussian effects integrated out" * (
-        not posterior.model.family.counts
-    )
-    if posterior.info.sampler == "gibbs":
-        sampler = "the paper's Gibbs sampler"
+    sampler = choose_sampler(posterior.model, posterior.settings).words
     sentences = [
         f"The posterior was sampled in Spatial R2D2 {version} by {sampler} ({counted(chains, 'chain')} of "
         f"{draws:,} draws; largest R-hat {convergence.max_r_hat:.3f}; smallest bulk effective sample size "
         f"{int(convergence.min_ess):,})."
     ]
-    if posterior.info.solver == "vecchia":
-        sentences.append(
-            "The spatial covariance was replaced by a nearest-neighbour (Vecchia) approximation with "
-            f"{posterior.settings.neighbours} neighbours."
-        )
-    return sentences + ["The chains had not converged."] * (not convergence.converged)
+    sentences += SOLVERS[posterior.info.solver].sentences(posterior.settings)
+    return sentences if convergence.converged else [*sentences, "The chains had not converged."]

@@ -29,6 +29,7 @@ from r2d2core.runs.kinds.check import CHECK
 from r2d2core.runs.kinds.predict import PREDICT
 from r2d2core.runs.record import Record, new_record
 from r2d2core.runs.run import Run
+from r2d2core.solvers.solver import SOLVERS
 from r2d2core.tables.table import Table
 
 FORMATS = ("html", "xlsx", "tex", "zip")
@@ -110,7 +111,7 @@ def report_of_run(run: Run, posterior: Posterior, prediction: Prediction | None 
 
 def _own_surface(posterior: Posterior, table: Table) -> Prediction | None:
     model, sites = posterior.model, posterior.design.sites
-    slow = posterior.info.solver == "dense" and len(sites) > _MOST_SITES_FOR_A_SURFACE
+    slow = SOLVERS[posterior.info.solver].uses_all_sites and len(sites) > _MOST_SITES_FOR_A_SURFACE
     if model.kinds[:1] == ("range",) and not slow:
         with suppress(InputError):  # As when the kernel is a function that the run does not hold.
             return run_prediction(posterior, plan_prediction(model, table, _SURFACE))

@@ -15,6 +15,7 @@ from r2d2core.results.checks.checking import METHODS
 from r2d2core.results.checks.scores import SCORE_WORDS
 from r2d2core.results.comparison.likeness import Fits, response_words
 from r2d2core.results.posterior import Posterior
+from r2d2core.sampling.samplers import choose_sampler
 
 ABSENT = "–"
 SMALLEST_CLEAR_ELPD = 4
@@ -134,7 +135,7 @@ def _cost_cells(fit: Posterior) -> dict[str, str]:
 
 def _setting_cells(fit: Posterior) -> dict[str, str]:
     cells = {"Response": response_words(fit), "Rows": f"{len(fit.design):,}", "Prior": prior_words(fit.spec)}
-    cells |= {"Sampler": fit.info.sampler, "Solver": fit.info.solver}
+    cells |= {"Sampler": choose_sampler(fit.model, fit.settings).name, "Solver": fit.info.solver}
     settings = (name for name in ModelSpec.model_fields if name not in _TOLD_ELSEWHERE)
     return cells | {f"Setting: {name}": _value_words(getattr(fit.spec, name)) for name in settings}
 
