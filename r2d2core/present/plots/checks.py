@@ -16,7 +16,7 @@ _MOST_MARKS = 3000
 def histogram_chart(model: Model, histogram: pd.DataFrame) -> Chart:
     low, high, observed, mean, *ends = histogram[["low", "high", "observed", "mean", "q2.5", "q97.5"]].to_numpy(float).T
     x, ticks = (low + high) / 2, None
-    if model.family.counts:
+    if model.family.discrete:
         x = np.arange(len(low), dtype=float)
         spans = [f"{a:.0f}" if b == a + 1 else f"{a:.0f}–{b - 1:.0f}" for a, b in zip(low, high, strict=True)]
         ticks = dict(enumerate([*spans[:-1], f"{low[-1]:.0f}+"]))
@@ -36,7 +36,7 @@ def variogram_chart(model: Model, variogram: pd.DataFrame) -> Chart:
     ]
     if not np.allclose(data, residuals):
         series.append(Series("dashes", "Data", distance, data, NEUTRAL))
-    scale = f"the {model.family.words.predictor}" if model.family.counts else model.design.response.label
+    scale = f"the {model.family.words.predictor}" if model.family.ratio_effects else model.design.response.label
     return Chart(Axis(f"Distance, {model.design.sites.unit}"), Axis(f"Semivariance of {scale}", from_zero=True), series)
 
 

@@ -9,7 +9,6 @@ import plotly.graph_objects as go
 
 from r2d2core.base.arrays import Floats
 from r2d2core.geo.sites import Sites
-from r2d2core.model.names import predictor_words
 from r2d2core.present.plots.charts import Axis, Chart, Series, chart_figure, panels_figure
 from r2d2core.present.plots.draws import density_chart
 from r2d2core.present.plots.maps import Layer, site_maps, site_means
@@ -90,7 +89,7 @@ def theta_panels(fits: Fits) -> Iterator[ThetaPanels]:
     theta = {name: site_means(fit.design.sites, fit.sites["theta_median"].to_numpy()) for name, fit in mapped.items()}
     for scale in grouped(mapped, same_scale):
         reach, first = max(float(np.abs(theta[name]).max()) for name in scale) or 1.0, first_of(scale)
-        subject = predictor_words(first.spec.family, first.design.response.label)
+        subject = first.model.family.predictor_words(first.design.response.label)
         caption = f"The median spatial effect (θ) on {subject}, on one colour scale."
         for group in grouped(scale, same_map):
             layers = [Layer(name, theta[name], centre=0, limits=(-reach, reach)) for name in group]
@@ -98,7 +97,7 @@ def theta_panels(fits: Fits) -> Iterator[ThetaPanels]:
 
 
 def _effect(fits: Fits, column: str, colours: Mapping[str, str]) -> Chart:
-    ratio, span = bool(first_of(fits).model.family.words.ratio), np.array([-0.6, len(fits) - 0.4])
+    ratio, span = first_of(fits).model.family.ratio_effects, np.array([-0.6, len(fits) - 0.4])
     series = [Series("dashes", "", span, np.full(2, float(ratio)), NEUTRAL, hover=["No effect"] * 2)]
     for place, (name, fit) in enumerate(fits.items()):
         if (draws := fit.draws.get(f"beta[{column}]")) is not None:

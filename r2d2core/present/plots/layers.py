@@ -9,8 +9,8 @@ import numpy as np
 from r2d2core.base.arrays import Floats
 from r2d2core.base.text import number
 from r2d2core.model.design import Design
-from r2d2core.model.families import COUNT_FAMILIES
-from r2d2core.model.names import predictor_words, split_name
+from r2d2core.model.families import FAMILIES
+from r2d2core.model.names import split_name
 from r2d2core.present.plots.maps import Hover, Layer, site_means
 from r2d2core.results.sites import exceedance
 
@@ -32,17 +32,16 @@ def response_layer(design: Design, family: str) -> Layer:
     values, label = site_means(design.sites, design.response.to_modelled(design.y)), design.response.label
     if design.size is not None and np.any(design.size != 1):
         values = values / site_means(design.sites, design.size)
-        label = f"{COUNT_FAMILIES[family].words.mean} of {label}"
+        label = f"{FAMILIES[family].words.mean} of {label}"
     return Layer(label, values, "The data that the model was fitted to.")
 
 
 def map_layers(posterior: Posterior) -> dict[str, dict[str, Layer]]:
     """For each thing that can be mapped, its layers by the name of their statistic."""
-    design, table = posterior.design, posterior.sites
-    family = posterior.model.family
+    design, table, family = posterior.design, posterior.sites, posterior.model.family
     observed = response_layer(design, posterior.spec.family)
-    response, predictor = observed.label, predictor_words(posterior.spec.family, design.response.label)
-    subjects = _count_subjects(posterior) if family.counts else {}
+    response, predictor = observed.label, family.predictor_words(design.response.label)
+    subjects = _count_subjects(posterior) if family.discrete else {}
     if "theta_median" in table:
         meaning = f"In red places {predictor} is higher than the rest of the model predicts, and in blue ones lower."
         subjects["Spatial effect (θ)"] = _field_layers(posterior, "theta", "", "θ", meaning)
@@ -52,7 +51,7 @@ def map_layers(posterior: Posterior) -> dict[str, dict[str, Layer]]:
             subjects[f"Slope of {name}"] = _field_layers(posterior, "slope", f"[{name}]", "slope", meaning)
     fitted, residual = (site_means(design.sites, table[name].to_numpy()) for name in ("fitted", "residual"))
     leftover = "Observed minus fitted. Patches of one colour point to a pattern that the model has missed."
-    if not family.counts:
+    if not family.discrete:
         expected = Layer(f"Fitted {response}", fitted, "What the model expects, without the noise.")
         subjects["Fitted values"] = {"Value": expected}
     return subjects | {

@@ -9,7 +9,6 @@ import plotly.graph_objects as go
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.geo.frame import Cells, MapFrame
-from r2d2core.model.names import predictor_words
 from r2d2core.present.plots.maps import INTERVAL_ENDS, Layer, Surface
 from r2d2core.results.prediction.result import Prediction
 
@@ -22,7 +21,7 @@ def prediction_layers(prediction: Prediction) -> dict[str, Layer]:
     """What can be mapped, by name. The first two are the `ESTIMATE` and its `UNCERTAINTY`."""
     model, column = prediction.model, prediction.by_site
     response, words = model.design.response, model.family.words
-    predictor = predictor_words(model.spec.family, response.label)
+    predictor = model.family.predictor_words(response.label)
     effect = f"Red is where {predictor} is above the rest of the model."
     if "mean" not in prediction.quantities:
         sign = "Near 1 a place is clearly above what the rest of the model predicts, and near 0 clearly below."
@@ -36,7 +35,7 @@ def prediction_layers(prediction: Prediction) -> dict[str, Layer]:
             layers[name] = Layer(name, column("ratio_median"), "The spatial effect as a multiplier, exp(θ).")
         return layers | _interval(prediction, "theta", "θ", centred=True)
 
-    if model.family.counts:
+    if model.family.discrete:
         prefix, subject = words.mean, f"{words.mean} of {response.name}"
         spread = Layer(f"Sd of the {words.mean}", column(f"{prefix}_sd"), f"The posterior sd of the {subject}.")
         meaning, exceeds = f"The posterior median of the {subject}.", f"the {words.mean}"
@@ -47,12 +46,12 @@ def prediction_layers(prediction: Prediction) -> dict[str, Layer]:
     layers = {ESTIMATE: Layer(f"Median {subject}", column(f"{prefix}_median"), meaning), UNCERTAINTY: spread}
     if prediction.threshold is not None:
         level = f"{prediction.threshold:g}"
-        label = f"P({words.mean if model.family.counts else subject} > {level})"
+        label = f"P({words.mean if model.family.discrete else subject} > {level})"
         chance = f"The chance that {exceeds} is above {level}."
         layers[EXCEEDANCE] = Layer(label, column("p_exceed"), chance, 0.5, (0, 1))
     layers |= _interval(prediction, prefix, subject)
-    if model.family.counts:
-        size = model.spec.exposure or model.spec.trials
+    if model.family.discrete:
+        size = model.family.size_column(model.spec)
         expected = "The mean of a new count" + (f", at each row's {size}." if size else ".")
         layers["Expected count"] = Layer(f"Expected {response.name}", column("mean"), expected)
     else:

@@ -112,7 +112,7 @@ def report_of_run(run: Run, posterior: Posterior, prediction: Prediction | None 
 def _own_surface(posterior: Posterior, table: Table) -> Prediction | None:
     model, sites = posterior.model, posterior.design.sites
     slow = SOLVERS[posterior.info.solver].uses_all_sites and len(sites) > _MOST_SITES_FOR_A_SURFACE
-    if model.kinds[:1] == ("range",) and not slow:
+    if model.kernel.has_range and not slow:
         with suppress(InputError):  # As when the kernel is a function that the run does not hold.
             return run_prediction(posterior, plan_prediction(model, table, _SURFACE))
     return None

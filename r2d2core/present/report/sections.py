@@ -11,7 +11,7 @@ import pandas as pd
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.base.text import counted, name_rows
-from r2d2core.model.names import component_words, model_words, predictor_words, split_name
+from r2d2core.model.names import component_words, model_words, split_name
 from r2d2core.model.samples import SAMPLES
 from r2d2core.present.plots.charts import Chart
 from r2d2core.present.plots.draws import COMPARED, FRACTIONS, TRACED, density_chart, trace_charts
@@ -69,7 +69,7 @@ def data(posterior: Posterior, table: Table) -> Iterator[Block]:
         yield Listing("Left out", "Rows that were not used.", left_out, printed=False)
 
     values = {design.response.label: design.response.to_modelled(design.y)}
-    if size := posterior.spec.exposure or posterior.spec.trials:
+    if size := posterior.model.family.size_column(posterior.spec):
         values[size] = posterior.model.size
     values |= {
         column.name: column.centre + column.scale * x for column, x in zip(design.columns, design.x.T, strict=True)
@@ -91,7 +91,7 @@ def prior(posterior: Posterior) -> Iterator[Block]:
         yield Text(f"The prior could not be simulated. {error}", "warning")
         return
     r2 = {"Induced prior": induced["r2"].to_numpy(), "Posterior": posterior.draws["r2"].ravel()}
-    if spec.prior == "r2d2":
+    if posterior.model.prior.takes_belief:
         r2 = {"Stated belief": r2_family(spec).quantile((np.arange(20_000) + 0.5) / 20_000)} | r2
     gap = measure_gap(spec, r2["Induced prior"])
     yield Text(f"{gap.sentence} {gap.advice}".strip())
@@ -117,7 +117,7 @@ def estimates(posterior: Posterior) -> Iterator[Block]:
     frame = _named_rows(posterior).join(summary.assign(p_positive=signed)[list(_ESTIMATES)].rename(columns=_ESTIMATES))
     caption = f"Posterior summaries, with the ends of each 95% interval. {effect_units(posterior)}"
     yield Listing("Estimates", caption.strip(), frame)
-    ratios = posterior.model.family.counts
+    ratios = posterior.model.family.ratio_effects
     if design.columns:
         yield _intervals("coefficients", "Effects of the covariates", *covariate_effects(posterior), ratios=ratios)
     if len(shares := summary[kinds == "phi"]) > 1:
@@ -130,7 +130,7 @@ def estimates(posterior: Posterior) -> Iterator[Block]:
         yield _intervals(f"group-{number}", f"Effects of {group.name}", levels, axis_label, ratios=ratios)
     if len(groups):
         headings = {"group": "Group", "level": "Level", "n": "Rows"} | _ESTIMATES
-        caption = f"The effect of each level on {predictor_words(posterior.spec.family, design.response.label)}."
+        caption = f"The effect of each level on {posterior.model.family.predictor_words(design.response.label)}."
         yield Listing("Groups", caption, groups[list(headings)].rename(columns=headings))
     yield Listing("Sites", "The fit at each row.", posterior.sites, printed=False)
 
@@ -145,7 +145,7 @@ def maps(posterior: Posterior, prediction: Prediction | None) -> Iterator[Block]
             yield Picture(f"field-{number + 1}", _explained(pair), partial(draw_maps, sites, pair))
         pair = [next(iter(subjects[name].values())) for name in ("Fitted values", "Residuals")]
         yield Picture("fitted", _explained(pair), partial(draw_maps, sites, pair))
-        if posterior.model.family.counts:
+        if posterior.model.family.discrete:
             above = exceedance_layer(posterior, posterior.model.overall_rate)
             caption = f"{above.meaning} That level is the overall one."
             yield Picture("exceedance", caption, partial(draw_maps, sites, [above]))

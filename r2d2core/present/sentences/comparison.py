@@ -29,7 +29,7 @@ _TOLD_ELSEWHERE = {"response", "transform", "prior", "a", "b", "r2_distribution"
 
 def shown_parameters(fit: Posterior) -> list[str]:
     """Under the vague and PC priors, W and the shares would mostly repeat the coefficients' fixed variance."""
-    return [name for name in fit.draws if fit.spec.prior == "r2d2" or split_name(name)[0] not in _OF_R2D2]
+    return [name for name in fit.draws if fit.model.prior.takes_belief or split_name(name)[0] not in _OF_R2D2]
 
 
 def interval_words(ends: Floats) -> str:

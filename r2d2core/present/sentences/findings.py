@@ -4,6 +4,7 @@ import numpy as np
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.text import counted, listing, number, percent, quote
+from r2d2core.model.components import Model
 from r2d2core.model.design import Column
 from r2d2core.model.names import component_words, split_name
 from r2d2core.results.posterior import Posterior
@@ -30,8 +31,7 @@ def _estimate(draws: Floats, unit: str = "") -> str:
 
 def _explained(posterior: Posterior) -> list[str]:
     low, median, high = map(percent, np.quantile(posterior.draws["r2"], [0.025, 0.5, 0.975]))
-    label, family = posterior.design.response.label, posterior.model.family
-    label = f"the {family.words.mean} of {label}" if family.counts else label
+    label = posterior.model.family.mean_words(posterior.design.response.label)
     return [f"The model explains {median} of the variance in {label} (95% interval {low} to {high})."]
 
 
@@ -42,13 +42,13 @@ def _shares(posterior: Posterior) -> list[str]:
     if not posterior.model.shares_divide_signal or posterior.spec.shares is not None:
         return []
     ranked = sorted(shares, key=shares.__getitem__, reverse=True)
-    parts = [f"{percent(shares[name])} to {_component(name)}" for name in ranked]
+    parts = [f"{percent(shares[name])} to {_component(posterior.model, name)}" for name in ranked]
     return [f"Of the signal's variance it assigns, on average, {listing(parts)}."]
 
 
-def _component(name: str) -> str:
+def _component(model: Model, name: str) -> str:
     words = component_words(name)
-    if name == "overdispersion":
+    if any(part.name == name and part.term.own_to_rows for part in model.low_rank):
         return name
     return quote(name) if words == name else f"the {words[0].lower()}{words[1:]}"
 
@@ -85,22 +85,19 @@ def _effects(posterior: Posterior) -> list[str]:
     if smaller := [column.name for _, column, _ in clear[_MAX_EFFECTS:]]:
         sentences.append(f"Also clear in direction: {listing(smaller)}.")
     if unclear:
-        nothing = "a ratio of 1" if posterior.model.family.counts else "zero"
+        nothing = "a ratio of 1" if posterior.model.family.ratio_effects else "zero"
         sentences.append(f"The direction is uncertain for {listing(unclear)}: the 95% interval includes {nothing}.")
     return sentences
 
 
 def _effect(posterior: Posterior, column: Column, slope: Floats) -> str:
-    response, family = posterior.design.response, posterior.spec.family
+    response, family = posterior.design.response, posterior.model.family
     if column.level is None:
         change, setting = slope * column.scale, f"Where {column.source} is higher by {number(column.scale)} (one sd)"
     else:
         change, setting = slope, f"Where {column.source} is {column.level} rather than {column.reference}"
-    if family != "gaussian":
-        subject = f"the rate of {response.name} is" if family == "poisson" else f"the odds of {response.name} are"
-        return f"{setting}, {subject} multiplied by {_estimate(np.exp(change))}."
-    if response.transform == "log":
-        return f"{setting}, {response.name} is multiplied by {_estimate(np.exp(change))}."
+    if family.ratio_effects or response.transform == "log":
+        return f"{setting}, {family.words.multiplied.format(response.name)} multiplied by {_estimate(np.exp(change))}."
     direction = "higher" if np.median(change) > 0 else "lower"
     return f"{setting}, {response.label} is {direction} by {_estimate(change * np.sign(np.median(change)))}."
 
@@ -117,7 +114,7 @@ def _slopes(posterior: Posterior) -> list[str]:
 
 def _exceeding(posterior: Posterior) -> list[str]:
     model = posterior.model
-    if not model.family.counts:
+    if not model.family.discrete:
         return []
     chances, mean = posterior.sites["p_above_overall"], model.family.words.mean
     above, below = int((chances >= CLEAR).sum()), int((chances <= 1 - CLEAR).sum())
