@@ -6,10 +6,11 @@ import pytest
 from scipy import stats
 
 from r2d2core.model.spec import ModelSpec
-from r2d2core.present.plots.charts import log_ticks
+from r2d2core.present.plots.charts import chart_figure, log_ticks
 from r2d2core.present.plots.draws import density_plot, trace_plot
-from r2d2core.present.plots.intervals import covariate_effects, interval_plot
+from r2d2core.present.plots.intervals import covariate_effects, interval_chart, interval_plot
 from r2d2core.present.plots.theme import NEGATIVE, NEUTRAL, POSITIVE
+from r2d2core.present.report.drawing import draw_charts
 from tests.factories import simulated_frame
 from tests.results.prediction.fits import quick_fit
 
@@ -48,6 +49,18 @@ def test_intervals_are_coloured_only_where_they_exclude_zero():
     }
     assert drawn == {POSITIVE: (0, 1, 4), NEUTRAL: (1, -1, 1), NEGATIVE: (2, -3, -1)}
     assert figure.layout.yaxis.ticktext == ("up", "&lt;b&gt;unsure&lt;/b&gt;", "down")
+
+
+def test_one_chart_has_the_same_axes_and_dots_on_screen_and_in_print():
+    table = np.log(pd.DataFrame({"q2.5": [2, 1.5], "median": [3, 2], "q97.5": [8, 4]}))
+    chart = interval_chart(["clay", "sand"], table, "Rate ratio", ratios=True)
+    screen, (paper,) = chart_figure(chart), draw_charts([chart]).axes
+    assert screen.layout.xaxis.type == paper.get_xscale() == "log"
+    assert 10 ** np.array(screen.layout.xaxis.range) == pytest.approx(paper.get_xlim())
+    assert screen.layout.yaxis.range == pytest.approx(paper.get_ylim())
+    assert list(screen.layout.xaxis.ticktext) == [tick.get_text() for tick in paper.get_xticklabels()] == list("125")
+    for dots in (screen.data[0].x, paper.collections[-1].get_offsets()[:, 0]):
+        assert list(dots) == pytest.approx([3, 2])
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def trace_charts(traces: Traces) -> list[Chart]:
 
     def thread(at: int, chain: Floats) -> Series:
         kept = np.arange(0, len(chain), max(1, math.ceil(len(chain) / _TRACE_POINTS)))
-        return Series("thread", f"Chain {at + 1}", kept + 1.0, chain[kept], series_colour(at))
+        return Series("thread", f"Chain {at + 1}", kept.astype(float) + 1, chain[kept], series_colour(at))
 
     return [
         Chart(Axis("Draw"), Axis(name), [thread(at, np.asarray(chain)) for at, chain in enumerate(chains)])

@@ -72,8 +72,9 @@ def draw_charts(charts: Sequence[Chart], columns: int = 2, height: float = 3.2) 
     for axes, chart in zip(all_axes, charts, strict=True):
         for series in chart.series:
             _draw_series(axes, series)
-        for at in chart.rules.values():
+        for name, at in chart.rules.items():
             axes.axvline(at, color=NEUTRAL, linewidth=0.8, linestyle=":")
+            axes.text(at, 1, label(name), transform=axes.get_xaxis_transform(), ha="center", va="bottom")
         for side, axis in (("x", chart.x), ("y", chart.y)):
             axes.set(**{f"{side}label": label(axis.label), f"{side}scale": "log" if axis.log else "linear"})
             if axis.ticks is not None:
