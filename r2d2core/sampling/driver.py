@@ -34,7 +34,11 @@ MAX_KEPT_VALUES = 60_000_000
 _STEP_OVERHEAD = 1.5e7
 _STRETCH_COST = 1.2e10
 COST_OF_STARTING_WORKERS = 5e10
-"""All three in the units of `Solver.cost`."""
+"""In the units of `Solver.cost`: Python's share of a step, the work between progress reports, and a pool's start."""
+_FIRST_DRAWS, _FEWEST_DRAWS = 1.3, 50
+"""Draws are nearly independent, so this many for each effective one often suffice. R-hat needs 50 a chain."""
+_GROWTH_MARGIN, _GROWTH = 1.08, (1.2, 3)
+"""The ESS is itself an estimate, so a longer run aims a little past the target, and grows within these factors."""
 _TRACE_POINTS = 200
 
 
@@ -58,7 +62,7 @@ def checked_model(spec: ModelSpec, design: Design, settings: FitSettings) -> Mod
 
 
 def _affordable_draws(model: Model, settings: FitSettings) -> int:
-    per_draw = model.loadings.shape[1] + len(model.names) + len(model.kinds) + 4
+    per_draw = model.loadings.shape[1] + len(model.names) + len(model.parameters) + 4
     return limits.MAX_STORED_VALUES // (settings.chains * per_draw)
 
 
@@ -74,7 +78,8 @@ class Chains:
         self.convergence: Convergence | None = None
         self.warmup = sampler.warmup if settings.warmup is None else settings.warmup
         self.cap = min(settings.max_draws, _affordable_draws(model, settings))
-        self.planned = settings.draws or min(max(math.ceil(1.3 * settings.target_ess / len(rngs)), 50), self.cap)
+        first = max(math.ceil(_FIRST_DRAWS * settings.target_ess / len(rngs)), _FEWEST_DRAWS)
+        self.planned = settings.draws or min(first, self.cap)
         self.warmed = self.drawn = 0
         self.step_cost = sampler.cost + _STEP_OVERHEAD
         self.stretch_steps = max(int(_STRETCH_COST / self.step_cost), 20)
@@ -108,7 +113,7 @@ class Chains:
         self.convergence = convergence
         if convergence.converged or self.drawn >= self.cap:
             return False
-        growth = np.clip(1.08 * self.settings.target_ess / convergence.min_ess, 1.2, 3)
+        growth = np.clip(_GROWTH_MARGIN * self.settings.target_ess / convergence.min_ess, *_GROWTH)
         self.planned = min(math.ceil(growth * self.drawn), self.cap)
         return True
 
@@ -134,6 +139,6 @@ class Chains:
             return np.array([chain.values[name][::every] for chain in self.chains])
 
         traces = {"r2": np.exp(-np.logaddexp(0, -thinned("logit_r2"))), "w": np.exp(thinned("log_variances")).sum(-1)}
-        if self.model.kinds[:1] == ("range",):
+        if self.model.kernel.has_range:
             traces["rho"] = self.model.design.sites.scale * np.exp(thinned("psi")[..., 0])
         return {name: values.tolist() for name, values in traces.items()}

@@ -1,4 +1,7 @@
-"""A mixture of multivariate Student t distributions, fitted to weighted points, to propose from."""
+"""A mixture of multivariate Student t distributions, fitted to weighted points, to propose from.
+
+q(x) = sum_j share_j t(x | mean_j, covariance_j). One wide part makes it a defensive mixture (Hesterberg 1995).
+"""
 
 from typing import Self
 
@@ -8,12 +11,19 @@ from scipy import special
 from r2d2core.base.arrays import Floats
 
 _FREEDOM, _WIDE_FREEDOM = 8.0, 3.0
+"""Degrees of freedom: tails a little longer than the normal's, and for the wide part the longest with a variance."""
 _WIDE_SHARE, _WIDE_SCALE = 0.1, 1.4
-_MAX_PARTS = 6
+"""The wide part bounds the importance weights, at the price of wasting up to this share of the candidates."""
+_MAX_PARTS, _POINTS_PER_ENTRY = 6, 20
+"""A few parts can follow a bent ridge. Each needs this many effective points a dimension for its covariance."""
+_EM_STEPS = 15
+"""A proposal needs no more than a rough fit."""
+_PRIOR_POINTS = 2
+"""Each part is given this many points with the overall spread, which keeps it from collapsing."""
 
 
 class Mixture:
-    """Parts that follow the shape of a distribution, and one wide part with heavy tails around them all."""
+    """Parts that follow the shape of a distribution, and one wide part with long tails around them all."""
 
     def __init__(self, shares: Floats, means: Floats, covariances: Floats) -> None:
         self.mean = shares @ means
@@ -44,21 +54,20 @@ class Mixture:
         effective, centred = 1 / (weights @ weights), points - weights @ points
         overall = centred.T * weights @ centred
         overall += np.diag(1e-9 * overall.diagonal() + 1e-14)
-        count = int(np.clip(effective / (20 * size), 1, _MAX_PARTS))
+        count = int(np.clip(effective / (_POINTS_PER_ENTRY * size), 1, _MAX_PARTS))
         means = points[rng.choice(len(points), count, replace=False, p=weights)]
         covariances, shares = np.tile(overall, (count, 1, 1)), np.full(count, 1 / count)
-        for _ in range(15 if count > 1 else 1):
+        for _ in range(_EM_STEPS if count > 1 else 1):
             whiteners = np.swapaxes(np.linalg.inv(np.linalg.cholesky(covariances)), 1, 2)
-            squares = np.square((points - means[:, None]) @ whiteners).sum(-1)
-            scores = (np.log(shares) + np.linalg.slogdet(whiteners)[1])[:, None] - squares / 2
-            belonging = special.softmax(scores, axis=0) * weights + 1e-300
-            shares = belonging.sum(axis=1)
-            means = belonging @ points / shares[:, None]
+            mahalanobis = np.square((points - means[:, None]) @ whiteners).sum(-1)
+            scores = (np.log(shares) + np.linalg.slogdet(whiteners)[1])[:, None] - mahalanobis / 2
+            responsibilities = special.softmax(scores, axis=0) * weights + 1e-300
+            shares = responsibilities.sum(axis=1)
+            means = responsibilities @ points / shares[:, None]
             gaps = points - means[:, None]
-            scatter = np.swapaxes(gaps * belonging[..., None], 1, 2) @ gaps
-            # A few imaginary points with the overall spread keep a part from collapsing.
-            imaginary = 2 / effective
-            covariances = (scatter + imaginary * overall) / (shares + imaginary)[:, None, None]
+            scatter = np.swapaxes(gaps * responsibilities[..., None], 1, 2) @ gaps
+            prior = _PRIOR_POINTS / effective
+            covariances = (scatter + prior * overall) / (shares + prior)[:, None, None]
         return cls(shares / shares.sum(), means, covariances)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
@@ -68,6 +77,6 @@ class Mixture:
         return self._means[parts] + (self._roots[parts] @ steps[..., None])[..., 0]
 
     def log_density(self, points: Floats) -> Floats:
-        squares = np.square((points - self._means[:, None]) @ self._whiteners).sum(-1).T
-        terms = self._constants - (self._freedom + len(self.mean)) / 2 * np.log1p(squares / self._freedom)
+        mahalanobis = np.square((points - self._means[:, None]) @ self._whiteners).sum(-1).T
+        terms = self._constants - (self._freedom + len(self.mean)) / 2 * np.log1p(mahalanobis / self._freedom)
         return np.logaddexp.reduce(terms, axis=1)

@@ -61,4 +61,4 @@ def choose_sampler(model: Model, settings: FitSettings) -> SamplerPlan:
     """The default setting, 'collapsed', leads to the latent sampler where the effects cannot be integrated out."""
     if settings.sampler == Gibbs.name:
         return Gibbs()
-    return Latent() if model.family.counts else Collapsed()
+    return Collapsed() if model.family.conjugate else Latent()

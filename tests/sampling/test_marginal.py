@@ -25,12 +25,12 @@ MODELS = {
 }
 
 
-def set_up(name, tilt):
+def set_up(name, inflation):
     model = build_model(*simulated_design(**MODELS[name]))
     marginal = Marginal(model, build_solver(model, FitSettings()))
-    marginal.tilt = tilt
+    marginal.inflation = inflation
     z = np.random.default_rng(0).normal(-0.7, 0.4, marginal.size)
-    return marginal, z, marginal.prior.layout.offsets, marginal.work(marginal.heavy_entries(z, tilt))
+    return marginal, z, marginal.prior.layout.offsets, marginal.work(marginal.spatial_parameters(z, inflation))
 
 
 def whole(marginal, z, offsets):
@@ -49,7 +49,7 @@ def whole(marginal, z, offsets):
     return model.spec.intercept_mean * np.eye(len(covariance))[0], covariance, np.hstack(columns)
 
 
-def tilted_posterior(marginal, z, offsets):
+def weighted_posterior(marginal, z, offsets):
     """Mean, covariance and log normaliser of prior x likelihood x exp(-t s)."""
     (mean, covariance, to_signal), y, sigma2 = whole(marginal, z, offsets), marginal.model.design.y, np.exp(z[0])
     rows = len(y)
@@ -57,32 +57,32 @@ def tilted_posterior(marginal, z, offsets):
     evidence = stats.multivariate_normal(to_signal @ mean, marginal_covariance).logpdf(y) + rows / 2 * np.log(2 * np.pi)
     gain = covariance @ to_signal.T @ np.linalg.inv(marginal_covariance)
     mean, covariance = mean + gain @ (y - to_signal @ mean), covariance - gain @ to_signal @ covariance
-    penalty = (marginal.tilt - 1) / sigma2 * to_signal.T @ (np.eye(rows) - 1 / rows) @ to_signal
+    penalty = (marginal.inflation - 1) / sigma2 * to_signal.T @ (np.eye(rows) - 1 / rows) @ to_signal
     shrink = np.linalg.inv(np.eye(len(mean)) + covariance @ penalty)
     evidence += (np.linalg.slogdet(shrink)[1] - mean @ penalty @ shrink @ mean) / 2
     return shrink @ mean, shrink @ covariance, evidence
 
 
-@pytest.mark.parametrize("tilt", [1.0, 0.5, 3.0])
+@pytest.mark.parametrize("inflation", [1.0, 0.5, 3.0])
 @pytest.mark.parametrize("name", MODELS)
-def test_the_likelihood_is_the_integral_over_the_effects(name, tilt):
-    marginal, z, offsets, work = set_up(name, tilt)
+def test_the_likelihood_is_the_integral_over_the_effects(name, inflation):
+    marginal, z, offsets, work = set_up(name, inflation)
     prior = marginal.log_prior(z, offsets, marginal.reduction(work).moments)
-    assert marginal.log_density(z, offsets, work) - prior == pytest.approx(tilted_posterior(marginal, z, offsets)[2])
+    assert marginal.log_density(z, offsets, work) - prior == pytest.approx(weighted_posterior(marginal, z, offsets)[2])
 
 
 def largest_gap(marginal, z, offsets, effects):
     """Of the means and second moments of the whitened effects from 0 and I, in standard errors."""
-    mean, covariance, _ = tilted_posterior(marginal, z, offsets)
+    mean, covariance, _ = weighted_posterior(marginal, z, offsets)
     whitened = linalg.solve_triangular(np.linalg.cholesky(covariance), (effects - mean).T, lower=True)
     count, identity = len(effects), np.eye(len(mean))
     seconds = (whitened @ whitened.T / count - identity) / np.sqrt(1 + identity)
     return np.sqrt(count) * max(np.abs(whitened.mean(axis=1)).max(), np.abs(seconds).max())
 
 
-@pytest.mark.parametrize("name, tilt", list(zip(MODELS, [1.0, 0.5, 3.0, 1.0], strict=True)))
-def test_effects_follow_their_conditional_distribution(name, tilt):
-    (marginal, z, offsets, work), rng = set_up(name, tilt), np.random.default_rng(0)
+@pytest.mark.parametrize("name, inflation", list(zip(MODELS, [1.0, 0.5, 3.0, 1.0], strict=True)))
+def test_effects_follow_their_conditional_distribution(name, inflation):
+    (marginal, z, offsets, work), rng = set_up(name, inflation), np.random.default_rng(0)
     draws = [marginal.draw_effects(z, offsets, work, rng) for _ in range(1500)]
     effects = np.array([np.append(draw.coefficients, draw.fields) for draw in draws])
     assert largest_gap(marginal, z, offsets, effects) < 4.5
@@ -90,5 +90,5 @@ def test_effects_follow_their_conditional_distribution(name, tilt):
     np.testing.assert_allclose(draws[0].fitted, signal)
     assert draws[0].logit_r2 == pytest.approx(np.log(signal.var(ddof=1)) - z[0])
 
-    marginal.tilt *= 1.5
+    marginal.inflation *= 1.5
     assert largest_gap(marginal, z, offsets, effects) > 4.5

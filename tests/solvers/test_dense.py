@@ -28,7 +28,7 @@ def whole_kernels(model, psi):
 @pytest.mark.parametrize("changes", MODELS.values(), ids=MODELS)
 def test_the_solver_equals_plain_matrix_algebra(changes):
     model, rng = build_model(*simulated_design(24, **changes)), np.random.default_rng(0)
-    psi, variances = rng.normal(-1.5, 0.3, len(model.kinds)), rng.uniform(0.5, 3, len(model.fields))
+    psi, variances = rng.normal(-1.5, 0.3, len(model.parameters)), rng.uniform(0.5, 3, len(model.fields))
     (kernels, by_site), vectors = whole_kernels(model, psi), rng.standard_normal((24, 3))
     correlations = DenseSolver(model).at(psi)
 

@@ -1,22 +1,46 @@
-"""The moves of the collapsed sampler. Each ends in a decision on the true density."""
+"""The moves of the collapsed sampler. Each leaves p(z | y) of `Marginal` invariant.
 
-from dataclasses import dataclass, field
+A jump is multiple-try independence Metropolis (Liu, Liang and Wong 2000) on the surrogate, with delayed acceptance on
+the true density p (Christen and Fox 2005). With q the proposal, w the surrogate's importance weight and c the chance
+of a random walk instead, the second stage accepts with probability min(1, r(z') / r(z)), where r = (1 - c) p / (q w).
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from r2d2core.base.arrays import Floats
 from r2d2core.sampling.chains import Tally
-from r2d2core.sampling.collapsed.marginal import Effects, Marginal, Work
+from r2d2core.sampling.collapsed.marginal import GaussianEffects, Marginal, Work
 from r2d2core.sampling.collapsed.surrogate import Surrogate
-from r2d2core.sampling.proposal import Proposal
+from r2d2core.sampling.proposal import START_SPREAD, WALK_SCALE, Proposal
 from r2d2core.sampling.sweep import Sweep
 from r2d2core.sampling.trace import Draw
 
 _WEIGHT_RANGE = 4.0
 """Surrogate log weights are held within this of the anchor's, which bounds the harm that a wrong one can do."""
+_EXTRAPOLATED_CEILING = 1.0
+"""Far from every node the surrogate is a guess, and may raise a log weight by no more than this."""
 _STEPS_AT_ONCE = 24
+"""Candidates are weighed in batches, to spread NumPy's overhead."""
+_TRIES, _TRIES_SHARE, _TRIES_ALLOWANCE = (3, 10), 0.1, 3e6
+"""A jump's candidates may cost a tenth of a true evaluation, plus the operations that its overhead is worth."""
+_WARMUP, _SWEEP_WARMUP = 12, 100
+"""Jumps forget the start in a few steps. Shares that move one at a time need longer."""
+_WALK_LOG_FACTORS = (-1.5, 0.3)
+"""A random walk's length is varied about the optimum, mostly downwards, to suit narrow parts of the posterior."""
+_RAREST_WALK, _WALK_POWER, _WALK_LOG_RANGE = 0.01, 1.3, 4
+"""Walks are rare where the proposal covers the posterior. Their chance grows a little faster than the importance
+weight, which is how long a jump would stick, and stops at 0.01 e^4, about a half."""
 
-State = tuple[Floats, Floats, Effects | None]
+
+@dataclass(frozen=True, eq=False)
+class CollapsedState:
+    """Under the exact construction the effects are part of the state."""
+
+    z: Floats
+    offsets: Floats
+    effects: GaussianEffects | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +57,8 @@ class CollapsedSampler:
 
     @property
     def tries(self) -> int:
-        """Candidates for each jump: many, unless so many features make the surrogate dear."""
-        return int(np.clip((0.1 * self.marginal.solver.cost + 3e6) / self.surrogate.cost, 3, 10))
+        budget = _TRIES_SHARE * self.marginal.solver.cost + _TRIES_ALLOWANCE
+        return int(np.clip(budget / self.surrogate.cost, *_TRIES))
 
     @property
     def cost(self) -> float:
@@ -42,24 +66,24 @@ class CollapsedSampler:
 
     @property
     def warmup(self) -> int:
-        return 12 if self.sweep is None else 100
+        return _WARMUP if self.sweep is None else _SWEEP_WARMUP
 
-    def chain(self, state: State | None, rng: np.random.Generator) -> "CollapsedChain":
+    def chain(self, state: CollapsedState | None, rng: np.random.Generator) -> "CollapsedChain":
         return CollapsedChain(self, state, rng)
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class _Point:
-    """A state and its true density. Under the exact construction the effects are part of the state."""
+    """A state with its true log density, the proposal's, and the surrogate's log importance weight."""
 
     z: Floats
     offsets: Floats
     work: Work
     marginal: float
-    effects: Effects | None = None
+    effects: GaussianEffects | None = None
     remainder: float = 0.0
-    log_proposal: float = field(default=np.nan)
-    log_weight: float = field(default=np.nan)
+    log_proposal: float = np.nan
+    log_weight: float = np.nan
 
     @property
     def log_density(self) -> float:
@@ -67,11 +91,12 @@ class _Point:
 
 
 class CollapsedChain:
-    def __init__(self, sampler: CollapsedSampler, state: State | None, rng: np.random.Generator) -> None:
+    def __init__(self, sampler: CollapsedSampler, state: CollapsedState | None, rng: np.random.Generator) -> None:
         self.sampler, self.marginal, self.rng, self.tally = sampler, sampler.marginal, rng, Tally()
         self._candidates: list[tuple[Floats, Floats, Floats]] = []
         self._reference = np.nan
-        point, width = None if state is None else self._evaluate(*state), 2.0
+        point = None if state is None else self._evaluate(state.z, state.offsets, state.effects)
+        width = START_SPREAD
         while point is None:
             dispersed = sampler.proposal.step(sampler.anchor, width, rng)[0]
             point, width = self._evaluate(dispersed, sampler.offsets), width / 2
@@ -94,18 +119,17 @@ class CollapsedChain:
         point, marginal = self.point, self.marginal
         effects = point.effects or marginal.draw_effects(point.z, point.offsets, point.work, self.rng)
         log_variances, s_gamma = marginal.log_variances(point.z, point.offsets), np.full(2, np.nan)
-        if marginal.model.spec.prior == "r2d2":
+        if marginal.model.prior.takes_belief:
             s_gamma = np.array(point.work.moments.gamma(np.exp(log_variances - np.logaddexp.reduce(log_variances))))
         psi, coefficients = point.z[marginal.first_psi :].copy(), effects.coefficients
         return Draw(
             point.z[0], log_variances, psi, coefficients, effects.logit_r2, s_gamma, effects.fields, effects.fitted
         )
 
-    def state(self) -> State:
-        return self.point.z, self.point.offsets, self.point.effects
+    def state(self) -> CollapsedState:
+        return CollapsedState(self.point.z, self.point.offsets, self.point.effects)
 
     def _jump(self, z: Floats, log_proposal: Floats, log_weights: Floats) -> None:
-        """A multiple-try independence move on the surrogate, then delayed acceptance on the true density."""
         here, totals = self.point, np.cumsum(np.exp(log_weights))
         chosen = int(np.searchsorted(totals, totals[-1] * self.rng.random()))
         reverse = totals[-1] - np.exp(log_weights[chosen]) + np.exp(here.log_weight)
@@ -113,35 +137,33 @@ class CollapsedChain:
             return
         there, log_ratio = self._evaluate(z[chosen], here.offsets), -np.inf
         if there is not None:
-            there.log_proposal, there.log_weight = log_proposal[chosen], log_weights[chosen]
-            log_ratio = self._surprise(there) - self._surprise(here)
+            there = replace(there, log_proposal=log_proposal[chosen], log_weight=log_weights[chosen])
+            log_ratio = self._log_correction(there) - self._log_correction(here)
         self._decide("jump", there, log_ratio)
 
-    def _surprise(self, point: _Point) -> float:
-        """The true density over the one that jumps follow, with the chance that a jump is tried from here."""
+    def _log_correction(self, point: _Point) -> float:
+        """log r, for the second stage of a jump."""
         return point.log_density - point.log_proposal - point.log_weight + np.log1p(-self._walk_chance(point))
 
     def _walk(self) -> None:
         here, size = self.point, len(self.point.z)
-        length = 2.4 / np.sqrt(size) * np.exp(self.rng.uniform(-1.5, 0.3))
+        length = WALK_SCALE / np.sqrt(size) * np.exp(self.rng.uniform(*_WALK_LOG_FACTORS))
         z, hastings = self.sampler.proposal.step(here.z, length, self.rng)
         there, log_ratio = self._evaluate(z, here.offsets), -np.inf
         if there is not None:
-            (there.log_proposal, _), (there.log_weight, _) = self._weigh(z[None])
+            (log_proposal, _), (log_weight, _) = self._weigh(z[None])
+            there = replace(there, log_proposal=log_proposal, log_weight=log_weight)
             chances = self._walk_chance(there) / self._walk_chance(here)
             log_ratio = there.log_density - here.log_density + hastings + np.log(chances)
         self._decide("walk", there, log_ratio)
 
     def _walk_chance(self, point: _Point) -> float:
-        """Local steps are rare where the proposal covers the posterior, and common where a jump would stick."""
         excess = point.log_density - point.log_proposal - self._reference
-        return 0.01 * np.exp(min(max(1.3 * excess, 0), 4))
+        return _RAREST_WALK * np.exp(min(max(_WALK_POWER * excess, 0), _WALK_LOG_RANGE))
 
     def _sweep(self, sweep: Sweep) -> None:
-        here = self.point
-        z, offsets, gain = self.marginal.sweep(
-            sweep, here.z, here.offsets, self.marginal.reduction(here.work), self.rng
-        )
+        here, reduction = self.point, self.marginal.reduction(self.point.work)
+        z, offsets, gain = self.marginal.sweep(sweep, here.z, here.offsets, reduction, self.rng)
         there = self._evaluate(z, offsets, work=here.work)
         self._decide("shares", there, -np.inf if there is None else there.log_density - here.log_density - gain)
 
@@ -151,7 +173,7 @@ class CollapsedChain:
         effects = self.marginal.draw_effects(here.z, here.offsets, here.work, self.rng)
         remainder = float(self.marginal.log_remainder(effects.logit_r2))
         if self.tally.decide("effects", remainder - here.remainder, self.rng):
-            here.effects, here.remainder = effects, remainder
+            self.point = replace(here, effects=effects, remainder=remainder)
 
     def _decide(self, move: str, there: _Point | None, log_ratio: float) -> None:
         if self.tally.decide(move, log_ratio, self.rng) and there is not None:
@@ -162,28 +184,26 @@ class CollapsedChain:
         steps = _STEPS_AT_ONCE if self.sampler.sweep is None else 1
         z = self.sampler.proposal.draw(self.rng, steps * self.sampler.tries)
         log_proposal, log_weights = self._weigh(np.vstack([z, self.point.z]))
-        self.point.log_proposal, self.point.log_weight = log_proposal[-2], log_weights[-2]
+        self.point = replace(self.point, log_proposal=log_proposal[-2], log_weight=log_weights[-2])
         parts = (np.split(values, steps) for values in (z, log_proposal[:-2], log_weights[:-2]))
         self._candidates = list(zip(*parts, strict=True))
 
     def _weigh(self, z: Floats) -> tuple[Floats, Floats]:
         """The proposal's log density and the surrogate's log weight, of each state and lastly of the anchor."""
         z = np.vstack([z, self.sampler.anchor])
-        estimate, log_proposal = (
-            self.sampler.surrogate.estimate(z, self.point.offsets),
-            self.sampler.proposal.log_density(z),
-        )
+        estimate = self.sampler.surrogate.estimate(z, self.point.offsets)
+        log_proposal = self.sampler.proposal.log_density(z)
         log_weights = estimate.log_density - log_proposal
         self._reference = log_weights[-1]
-        ceiling = np.where(estimate.gap < 1, _WEIGHT_RANGE, 1)
+        ceiling = np.where(estimate.gap < 1, _WEIGHT_RANGE, _EXTRAPOLATED_CEILING)
         return log_proposal, np.clip(log_weights - self._reference, -_WEIGHT_RANGE, ceiling)
 
     def _evaluate(
-        self, z: Floats, offsets: Floats, effects: Effects | None = None, work: Work | None = None
+        self, z: Floats, offsets: Floats, effects: GaussianEffects | None = None, work: Work | None = None
     ) -> _Point | None:
         """None where the density is zero to working precision."""
         marginal = self.marginal
-        work = work or marginal.work(marginal.heavy_entries(z, marginal.tilt))
+        work = work or marginal.work(marginal.spatial_parameters(z, marginal.inflation))
         if work is None or (density := marginal.log_density(z, offsets, work)) == -np.inf:
             return None
         if marginal.prior.r2_factor is None:

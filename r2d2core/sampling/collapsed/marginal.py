@@ -1,11 +1,16 @@
 """The posterior density of (sigma2, v, psi) with every effect integrated out, and the effects given these.
 
-A state is z = [log sigma2, free log variances, psi], with the `offsets` of `Layout`. The work that grows with the
-sites depends only on the *heavy* entries of z, and is boiled down to a `Reduction` of the size of the features.
+A state is z = [log sigma2, free log variances, psi], with the `offsets` of `Layout`. With K_k the kernels over the
+rows and N(m0, s0²) the intercept's prior, the target is that of Banerjee, Carlin and Gelfand (2014, chapter 6):
 
-The exact construction multiplies the density by g(log s), where s is the variance of the realised signal over
-sigma2. Part of that factor, exp(-t s), is Gaussian in the effects: it acts like data with the precision
-`tilt` = 1 + 2t / (n - 1) times as high. The density here includes it, and `log_remainder` is what is left.
+    p(z | y) ∝ p(z) N(y | m0, s0² 11' + sigma2 (I + sum_k v_k K_k)).
+
+The work that grows with the sites depends only on the *spatial parameters*: the fields' log variances, and psi. It
+is boiled down to a `Reduction` of the size of the features.
+
+The exact construction multiplies the joint density by g(log s), where s is the variance of the realised signal over
+sigma2. Part of that factor, exp(-t s), is Gaussian in the effects: it multiplies the data's precision by
+`inflation` = 1 + 2t / (n - 1). The density here includes it, and `log_remainder` is what is left.
 """
 
 from dataclasses import dataclass, replace
@@ -23,10 +28,15 @@ from r2d2core.solvers.moments import Moments
 from r2d2core.solvers.solver import Correlations, Factor, Solver
 
 _OUT_OF_RANGE = 100.0
-"""A heavy entry beyond this would overflow, and has no posterior mass."""
+"""A spatial parameter beyond this would overflow, and has no posterior mass."""
 _HIGHEST_LOG_VARIANCE = 50.0
 """Relative to the noise. Not far above this, rounding swamps a draw of the effects, and so their R²."""
-_LOWEST_TILT = 0.2
+_LOWEST_INFLATION = 0.2
+"""The Gaussian part would be improper at 0."""
+_DAMPING, _SETTLED = 0.7, 0.1
+"""Of a change in log inflation: the part that is made, since the whole can oscillate, and a size that is negligible."""
+_MOST_STORED_KERNELS = 12
+"""With more low-rank kernels than this, one product of the features is quicker than their weighted sum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +53,7 @@ class Reduction:
 
 @dataclass(frozen=True, eq=False)
 class Work:
-    """The matrix work at one value of the heavy entries."""
+    """The matrix work at one value of the spatial parameters."""
 
     correlations: Correlations
     factor: Factor
@@ -55,7 +65,7 @@ class Work:
 
 
 @dataclass(frozen=True, eq=False)
-class Effects:
+class GaussianEffects:
     coefficients: Floats
     fields: Floats
     fitted: Floats
@@ -64,13 +74,13 @@ class Effects:
 
 class Marginal:
     def __init__(self, model: Model, solver: Solver) -> None:
-        self.model, self.solver, self.tilt = model, solver, 1.0
+        self.model, self.solver, self.inflation = model, solver, 1.0
         self.prior, self.kernel_prior = build_prior(model), KernelPrior(model)
         self.rows, self.low = len(model.design), len(model.low_rank)
         self.first_psi = len(self.prior.layout.mixing)
-        self.size = self.first_psi + len(model.kinds)
+        self.size = self.first_psi + len(model.parameters)
         self.field_entries = np.flatnonzero(self.prior.layout.mixing[:, self.low :].any(axis=1))
-        self.heavy = np.concatenate([self.field_entries, np.arange(self.first_psi, self.size)])
+        self.spatial = np.concatenate([self.field_entries, np.arange(self.first_psi, self.size)])
 
         self.mean_gap = model.design.y.mean() - model.spec.intercept_mean
         self.centred_y = model.design.y - model.design.y.mean()
@@ -80,15 +90,15 @@ class Marginal:
     def log_variances(self, z: Floats, offsets: Floats) -> Floats:
         return z[..., : self.first_psi] @ self.prior.layout.mixing + offsets
 
-    def heavy_entries(self, z: Floats, tilt: float) -> Floats:
-        """The fields' log variances relative to the tilted noise, then psi."""
-        heavy = z[..., self.heavy]
-        heavy[..., : len(self.field_entries)] += np.log(tilt)
-        return heavy
+    def spatial_parameters(self, z: Floats, inflation: float) -> Floats:
+        """The fields' log variances relative to sigma2 / inflation, then psi."""
+        spatial = z[..., self.spatial]
+        spatial[..., : len(self.field_entries)] += np.log(inflation)
+        return spatial
 
-    def work(self, heavy: Floats) -> Work | None:
+    def work(self, spatial: Floats) -> Work | None:
         """None where the matrices cannot be formed or factorised in floating point."""
-        free, psi = np.split(heavy, [len(self.field_entries)])
+        free, psi = np.split(spatial, [len(self.field_entries)])
         if not (np.all(free < _OUT_OF_RANGE) and np.all(np.abs(psi) < _OUT_OF_RANGE)):
             return None
         layout, correlations = self.prior.layout, self.solver.at(psi)
@@ -110,9 +120,9 @@ class Marginal:
             + self.kernel_prior.log_density(z[..., self.first_psi :])
         )
 
-    def log_likelihood(self, z: Floats, offsets: Floats, reduction: Reduction, tilt: float) -> Floats:
+    def log_likelihood(self, z: Floats, offsets: Floats, reduction: Reduction, inflation: float) -> Floats:
         """For a batch of states, (count, size)."""
-        covariances, data = self.covariance(z, offsets, reduction.root, tilt), self.data(tilt)
+        covariances, data = self.covariance(z, offsets, reduction.root, inflation), self.data(inflation)
         diagonals, whitened = np.empty((2, len(z), len(data)))
         for index, covariance in enumerate(covariances):
             lower, failed = lapack.dpotrf(covariance.T, lower=1, clean=0, overwrite_a=1)
@@ -120,15 +130,16 @@ class Marginal:
             whitened[index] = blas.dtrsv(lower, data, lower=1)
         diagonals /= np.diagonal(reduction.root, axis1=-2, axis2=-1)
         log_determinant = reduction.log_determinant + 2 * np.log(diagonals).sum(-1)
-        squares = tilt * np.square(whitened).sum(-1) + (1 - 1 / tilt) * (self.y @ self.y)
-        values = -0.5 * (self.rows * z[:, 0] - np.log(tilt) + log_determinant + squares * np.exp(-z[:, 0]))
+        mahalanobis = inflation * np.square(whitened).sum(-1) + (1 - 1 / inflation) * (self.y @ self.y)
+        values = -0.5 * (self.rows * z[:, 0] - np.log(inflation) + log_determinant + mahalanobis * np.exp(-z[:, 0]))
         return np.where(z[:, 1 : self.first_psi].max(axis=1, initial=0) < _HIGHEST_LOG_VARIANCE, values, -np.inf)
 
     def log_density(self, z: Floats, offsets: Floats, work: Work) -> float:
         """Of one state, without the remainder."""
         reduction = self.reduction(work)
         with np.errstate(all="ignore"):
-            likelihood = self.log_likelihood(z[None], offsets, replace(reduction, root=work.root[None]), self.tilt)[0]
+            batch = replace(reduction, root=work.root[None])
+            likelihood = self.log_likelihood(z[None], offsets, batch, self.inflation)[0]
             value = float(likelihood + self.log_prior(z, offsets, reduction.moments))
         return value if np.isfinite(value) else -np.inf
 
@@ -136,62 +147,61 @@ class Marginal:
         """log g + t s, or 0 if the prior has no such factor."""
         if self.prior.r2_factor is None:
             return np.zeros(np.shape(logit_r2))
-        return self.prior.r2_factor.log_density_logit(logit_r2) + (self.tilt - 1) * (self.rows - 1) / 2 * np.exp(
-            logit_r2
-        )
+        rate = (self.inflation - 1) * (self.rows - 1) / 2
+        return self.prior.r2_factor.log_density_logit(logit_r2) + rate * np.exp(logit_r2)
 
-    def retilt(self, logit_r2: Floats, weights: Floats) -> bool:
-        """In warm-up, move the tilt towards one that makes the remainder flat at these values. True if it was close."""
+    def adapt_inflation(self, logit_r2: Floats, weights: Floats) -> bool:
+        """In warm-up, move towards the inflation that makes the remainder flat here. True if it was close."""
         factor = self.prior.r2_factor
         if factor is None:
             return True
         logit_r2, weights = logit_r2[weights > 0], weights[weights > 0]
         slopes = (factor.log_density_logit(logit_r2 + 1e-4) - factor.log_density_logit(logit_r2 - 1e-4)) / 2e-4
         wanted = float(1 - 2 * (weights @ slopes) / (weights @ np.exp(logit_r2) + 1e-300) / (self.rows - 1))
-        change = float(np.clip(np.log(max(wanted, _LOWEST_TILT) / self.tilt), -1, 1))
-        self.tilt *= np.exp(0.7 * change)
-        return abs(change) < 0.1
+        change = float(np.clip(np.log(max(wanted, _LOWEST_INFLATION) / self.inflation), -1, 1))
+        self.inflation *= np.exp(_DAMPING * change)
+        return abs(change) < _SETTLED
 
     def sweep(
         self, sweep: Sweep, z: Floats, offsets: Floats, reduction: Reduction, rng: np.random.Generator
     ) -> tuple[Floats, Floats, float]:
         """`Sweep.propose` on this density."""
-        lower = lapack.dpotrf(self.covariance(z, offsets, reduction.root, self.tilt), lower=1)[0]
-        columns = np.column_stack([sweep.columns(self.features), self.data(self.tilt) * np.exp(-z[0] / 2)])
-        whitened = blas.dtrsm(np.sqrt(self.tilt), lower, columns, lower=1)
+        lower = lapack.dpotrf(self.covariance(z, offsets, reduction.root, self.inflation), lower=1)[0]
+        columns = np.column_stack([sweep.columns(self.features), self.data(self.inflation) * np.exp(-z[0] / 2)])
+        whitened = blas.dtrsm(np.sqrt(self.inflation), lower, columns, lower=1)
         return sweep.propose(z, offsets, whitened, partial(self.log_prior, moments=reduction.moments), rng)
 
-    def data(self, tilt: float) -> Floats:
-        """The tilted response less the intercept's prior mean, in the basis."""
-        return self.y / tilt + self.mean_gap * self.features[:, 0]
+    def data(self, inflation: float) -> Floats:
+        """The centred response over the inflation, plus its mean less the intercept's prior mean, in the basis."""
+        return self.y / inflation + self.mean_gap * self.features[:, 0]
 
-    def covariance(self, z: Floats, offsets: Floats, root: Floats, tilt: float) -> Floats:
-        """(..., r, r): of the generalised least squares estimate of `data`, over the tilted noise variance."""
+    def covariance(self, z: Floats, offsets: Floats, root: Floats, inflation: float) -> Floats:
+        """(..., r, r): of the generalised least squares estimate of `data`, over sigma2 / inflation."""
         covariance = root @ np.swapaxes(root, -1, -2)
         if self._kernels is None:
-            covariance += (self.features * self._variances(z, offsets, tilt)[..., None, :]) @ self.features.T
+            covariance += (self.features * self._variances(z, offsets, inflation)[..., None, :]) @ self.features.T
         else:
-            variances = tilt * np.exp(self.log_variances(z, offsets)[..., : self.low])
+            variances = inflation * np.exp(self.log_variances(z, offsets)[..., : self.low])
             covariance += (variances @ self._kernels).reshape(covariance.shape)
-        covariance[..., 0, 0] += self.rows * self._level_variance(z, tilt) - 1
+        covariance[..., 0, 0] += self.rows * self._level_variance(z, inflation) - 1
         return covariance
 
-    def draw_effects(self, z: Floats, offsets: Floats, work: Work, rng: np.random.Generator) -> Effects:
-        """Matheron's rule: draw everything from the prior, and correct it by the misfit of the data it implies."""
-        model, tilt, sigma2 = self.model, self.tilt, np.exp(z[0])
-        variances, unit = self._variances(z, offsets, tilt), np.sqrt(sigma2 / tilt)
-        field_sds = np.sqrt(tilt) * np.exp(self.log_variances(z, offsets)[self.low :, None] / 2)
+    def draw_effects(self, z: Floats, offsets: Floats, work: Work, rng: np.random.Generator) -> GaussianEffects:
+        """Matheron's rule: draw everything from the prior, and correct it by kriging the residual that it leaves."""
+        model, inflation, sigma2 = self.model, self.inflation, np.exp(z[0])
+        variances, unit = self._variances(z, offsets, inflation), np.sqrt(sigma2 / inflation)
+        field_sds = np.sqrt(inflation) * np.exp(self.log_variances(z, offsets)[self.low :, None] / 2)
         coefficients = np.sqrt(variances) * rng.standard_normal(len(variances))
         fields = field_sds * work.correlations.draw(rng, 1)[0]
         noise = rng.standard_normal(self.rows)
-        noise += np.sqrt(self._level_variance(z, tilt)) * rng.standard_normal() - noise.mean()
-        misfit = (self.centred_y / tilt + self.mean_gap) / unit - model.signal(coefficients, fields) - noise
+        noise += np.sqrt(self._level_variance(z, inflation)) * rng.standard_normal() - noise.mean()
+        residual = (self.centred_y / inflation + self.mean_gap) / unit - model.signal(coefficients, fields) - noise
 
-        estimate = work.root @ (work.root.T @ (self.basis.T @ work.factor.solve(misfit)))
-        solved = lapack.dposv(self.covariance(z, offsets, work.root, tilt), estimate)[1]
+        estimate = work.root @ (work.root.T @ (self.basis.T @ work.factor.solve(residual)))
+        solved = lapack.dposv(self.covariance(z, offsets, work.root, inflation), estimate)[1]
         coefficients = unit * (coefficients + variances * (solved @ self.features))
         explained = self.basis @ (estimate - work.root @ (work.root.T @ solved))
-        fields = unit * (fields + work.factor.smooth(misfit - explained))
+        fields = unit * (fields + work.factor.smooth(residual - explained))
 
         signal = model.signal(coefficients, fields)
         level = signal.mean()
@@ -199,23 +209,23 @@ class Marginal:
         shift = self.rows / sigma2 * (self.mean_gap - level) / precision + rng.standard_normal() / np.sqrt(precision)
         coefficients[0] = model.spec.intercept_mean + shift
         spread = np.square(signal - level).sum() / (self.rows - 1)
-        return Effects(coefficients, fields, signal + coefficients[0], np.log(max(spread, 1e-300)) - z[0])
+        return GaussianEffects(coefficients, fields, signal + coefficients[0], np.log(max(spread, 1e-300)) - z[0])
 
     @cached_property
     def _kernels(self) -> Floats | None:
         """The low-rank kernels in the basis, flattened, if they are few enough for that to save time."""
-        if self.low > 12:
+        if self.low > _MOST_STORED_KERNELS:
             return None
         kernels = (self.features * self.model.loadings[:, None, :]) @ self.features.T
         return kernels.reshape(self.low, len(self.features) ** 2)
 
-    def _variances(self, z: Floats, offsets: Floats, tilt: float) -> Floats:
-        """Of the coefficients over the tilted noise variance; 0 for the intercept."""
-        return tilt * np.exp(self.log_variances(z, offsets)[..., : self.low]) @ self.model.loadings
+    def _variances(self, z: Floats, offsets: Floats, inflation: float) -> Floats:
+        """Of the coefficients over sigma2 / inflation; 0 for the intercept."""
+        return inflation * np.exp(self.log_variances(z, offsets)[..., : self.low]) @ self.model.loadings
 
-    def _level_variance(self, z: Floats, tilt: float) -> Floats:
-        """Of the intercept plus the mean of the noise, which the tilt leaves alone, over the tilted noise variance."""
-        return tilt * (self.model.spec.intercept_variance * np.exp(-z[..., 0]) + 1 / self.rows)
+    def _level_variance(self, z: Floats, inflation: float) -> Floats:
+        """Of the intercept plus the noise's mean, whose precision is not inflated, over sigma2 / inflation."""
+        return inflation * (self.model.spec.intercept_variance * np.exp(-z[..., 0]) + 1 / self.rows)
 
 
 def _orthonormal(columns: list[Floats]) -> Floats:

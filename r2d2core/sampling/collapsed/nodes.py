@@ -1,32 +1,33 @@
 """The growing set of places at which the warm-up has done the matrix work in full."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
+from r2d2core.sampling.chains import Checkpoint
 from r2d2core.sampling.collapsed.marginal import Marginal, Work
 from r2d2core.sampling.collapsed.surrogate import Node, Surrogate, make_node
 
+_FAINTEST = 1e-3
+"""Over n. A smaller variance leaves no trace above rounding, so its node is put here."""
+
 
 class Nodes:
-    def __init__(self, marginal: Marginal, pulse: Callable[[], None]) -> None:
-        self.marginal, self.pulse = marginal, pulse
+    def __init__(self, marginal: Marginal, checkpoint: Checkpoint) -> None:
+        self.marginal, self.checkpoint = marginal, checkpoint
         self._nodes: list[Node] = []
 
     @property
     def places(self) -> Floats:
-        return np.array([node.heavy for node in self._nodes]).reshape(len(self._nodes), len(self.marginal.heavy))
+        return np.array([node.spatial for node in self._nodes]).reshape(len(self._nodes), len(self.marginal.spatial))
 
-    def add(self, heavy: Floats) -> Work | None:
-        """A variance too small to leave a trace above rounding is raised first."""
-        self.pulse()
-        heavy, variances = heavy.copy(), slice(len(self.marginal.field_entries))
-        heavy[variances] = np.maximum(heavy[variances], np.log(1e-3 / self.marginal.rows))
-        if (work := self.marginal.work(heavy)) is not None:
-            self._nodes.append(make_node(self.marginal, heavy, work))
+    def add(self, spatial: Floats) -> Work | None:
+        self.checkpoint()
+        spatial, variances = spatial.copy(), slice(len(self.marginal.field_entries))
+        spatial[variances] = np.maximum(spatial[variances], np.log(_FAINTEST / self.marginal.rows))
+        if (work := self.marginal.work(spatial)) is not None:
+            self._nodes.append(make_node(self.marginal, spatial, work))
         return work
 
     def surrogate(self, cloud: Floats) -> Surrogate:

@@ -1,7 +1,8 @@
-"""A cheap stand-in for the marginal density, which only ever proposes.
+"""A cheap stand-in for p(z | y) of `Marginal`, which only ever proposes.
 
-The matrix work is smooth in the few heavy entries of the state, so it is interpolated between *nodes* at which it
-was done in full. Everything else about the density is computed as it is.
+The matrix work is smooth in the few spatial parameters x, so it is interpolated between *nodes* x_j at which it was
+done in full, by sum_j c_j |x - x_j|³ + a quadratic in x. Everything else about the density is computed as it is.
+Bliznyuk and others (2008) approximate an expensive posterior by such radial basis functions.
 """
 
 from dataclasses import dataclass
@@ -17,11 +18,16 @@ _TINY = 1e-100
 _REACH = 12.0
 """Nodes beyond this many sds would only spoil the conditioning."""
 _NUMBERS_AT_ONCE = 40_000
+"""The matrices of one batch, which should stay in the processor's cache."""
+_TRUSTED_GAP = 0.8
+"""The spline is trusted within 1 + this times the root of the dimension, in sds, of a node: about their spacing."""
+_FAINT = 1e-4
+"""Over n. Below this W the likelihood's slope is lost in rounding, and s is simply about W."""
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    heavy: Floats
+    spatial: Floats
     values: Floats
 
 
@@ -38,19 +44,19 @@ def quadratic_terms(dimension: int) -> int:
     return (dimension + 1) * (dimension + 2) // 2
 
 
-def make_node(marginal: Marginal, heavy: Floats, work: Work) -> Node:
+def make_node(marginal: Marginal, spatial: Floats, work: Work) -> Node:
     """Lay the work out as numbers that may take any value and that level off as the fields vanish."""
     size = work.factor.log_determinant + _TINY
     diagonal = work.root.diagonal()
     values = [
-        np.log([size / (np.exp(heavy[: len(marginal.field_entries)]).sum() + _TINY)]),
+        np.log([size / (np.exp(spatial[: len(marginal.field_entries)]).sum() + _TINY)]),
         np.log(diagonal) / size,
         (work.root / diagonal)[np.triu_indices(len(diagonal), 1)] / size,
     ]
     if marginal.prior.needs_moments:
         moments = work.moments
         values.append(np.log(np.append(moments.traces[marginal.low :], moments.products[marginal.low :]) + 1e-14))
-    return Node(heavy, np.concatenate(values))
+    return Node(spatial, np.concatenate(values))
 
 
 class Surrogate:
@@ -62,10 +68,10 @@ class Surrogate:
         self._centre = warped.mean(axis=0)
         spread = (warped - self._centre).T @ (warped - self._centre) / len(cloud) + 1e-8 * np.eye(dimension)
         self._whitener = np.linalg.inv(np.linalg.cholesky(spread)).T
-        self._trusted = 1 + 0.8 * np.sqrt(dimension)
+        self._trusted = 1 + _TRUSTED_GAP * np.sqrt(dimension)
         self._pairs = np.triu_indices(dimension + 1)
 
-        places = self.place(np.array([node.heavy for node in nodes]))
+        places = self.place(np.array([node.spatial for node in nodes]))
         distances = np.linalg.norm(places, axis=1)
         count = max(np.sum(distances < _REACH), quadratic_terms(dimension) + dimension)
         nearest = np.argsort(distances)[:count]
@@ -82,8 +88,8 @@ class Surrogate:
         per_likelihood = size**2 * (2 * size + width + len(nearest)) + 2e5
         self.cost = per_likelihood * (1 if marginal.prior.r2_factor is None else 2)
 
-    def place(self, heavy: Floats) -> Floats:
-        return (self._warp(heavy) - self._centre) @ self._whitener
+    def place(self, spatial: Floats) -> Floats:
+        return (self._warp(spatial) - self._centre) @ self._whitener
 
     def estimate(self, z: Floats, offsets: Floats) -> Estimate:
         """For a batch of states."""
@@ -91,12 +97,14 @@ class Surrogate:
             parts = [self._estimate(z[start : start + self._batch], offsets) for start in range(0, len(z), self._batch)]
         return Estimate(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def reduction(self, heavy: Floats) -> tuple[Reduction, Floats]:
+    def reduction(self, spatial: Floats) -> tuple[Reduction, Floats]:
         """For a batch, with the gap to the nearest node."""
-        marginal, count, size = self.marginal, len(heavy), len(self.marginal.y)
-        terms, nearest = self._terms(self.place(heavy))
+        marginal, count, size = self.marginal, len(spatial), len(self.marginal.y)
+        terms, nearest = self._terms(self.place(spatial))
         values = (terms @ self._to_weights) @ self._values
-        scale = np.exp(values[:, :1]) * (np.exp(heavy[:, : len(marginal.field_entries)]).sum(1, keepdims=True) + _TINY)
+        scale = np.exp(values[:, :1]) * (
+            np.exp(spatial[:, : len(marginal.field_entries)]).sum(1, keepdims=True) + _TINY
+        )
         end = 1 + size + len(self._upper)
         flat = np.zeros((count, size * size))
         flat[:, :: size + 1] = 1
@@ -113,28 +121,30 @@ class Surrogate:
         return Reduction(scale[:, 0], root, moments), nearest / self._trusted
 
     def _estimate(self, z: Floats, offsets: Floats) -> Estimate:
-        marginal, tilt = self.marginal, self.marginal.tilt
-        reduction, gap = self.reduction(marginal.heavy_entries(z, tilt))
-        likelihood = marginal.log_likelihood(z, offsets, reduction, tilt)
+        marginal, inflation = self.marginal, self.marginal.inflation
+        reduction, gap = self.reduction(marginal.spatial_parameters(z, inflation))
+        likelihood = marginal.log_likelihood(z, offsets, reduction, inflation)
         logit_r2 = np.zeros(len(z))
         if marginal.prior.r2_factor is not None:
-            # The likelihood's slope in the tilt is minus the expected s. A faint signal is simply about W.
-            further = 1.001 * tilt
-            moved = marginal.log_likelihood(z, offsets, self.reduction(marginal.heavy_entries(z, further))[0], further)
-            expected = (likelihood - moved) / (further - tilt) * 2 / (marginal.rows - 1)
+            # The likelihood's slope in the inflation is minus the expected s.
+            further = 1.001 * inflation
+            moved = marginal.log_likelihood(
+                z, offsets, self.reduction(marginal.spatial_parameters(z, further))[0], further
+            )
+            expected = (likelihood - moved) / (further - inflation) * 2 / (marginal.rows - 1)
             log_w = np.logaddexp.reduce(marginal.log_variances(z, offsets), axis=-1)
-            logit_r2 = np.where((log_w > np.log(1e-4 / marginal.rows)) & (expected > 0), np.log(expected), log_w)
+            logit_r2 = np.where((log_w > np.log(_FAINT / marginal.rows)) & (expected > 0), np.log(expected), log_w)
             # However large W is, the signal only follows the data. Without this bound the remainder could explode.
-            most = (marginal.y @ marginal.y * np.exp(-z[:, 0]) / (tilt * (marginal.rows - 1)) + 1) / tilt
+            most = (marginal.y @ marginal.y * np.exp(-z[:, 0]) / (inflation * (marginal.rows - 1)) + 1) / inflation
             logit_r2 = np.minimum(logit_r2, np.log(most))
         remainder = marginal.log_remainder(logit_r2)
         total = likelihood + marginal.log_prior(z, offsets, reduction.moments) + remainder
         return Estimate(np.where(np.isfinite(total), total, -np.inf), gap, remainder, logit_r2)
 
-    def _warp(self, heavy: Floats) -> Floats:
+    def _warp(self, spatial: Floats) -> Floats:
         """A field with a variance far below 1 / n is as good as absent, so all such values lie close together."""
         variances = len(self.marginal.field_entries)
-        return np.hstack([np.logaddexp(heavy[:, :variances], -np.log(self.marginal.rows)), heavy[:, variances:]])
+        return np.hstack([np.logaddexp(spatial[:, :variances], -np.log(self.marginal.rows)), spatial[:, variances:]])
 
     def _terms(self, places: Floats) -> tuple[Floats, Floats]:
         """The spline's terms at each place, and the distance to the nearest node."""

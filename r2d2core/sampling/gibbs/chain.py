@@ -1,6 +1,8 @@
 """The nine steps of section 4 of Yanchenko, Bondell and Reich (2023), with groups and repeated sites.
 
-W = U V, where gamma ~ Gamma(b, 1), U ~ Gamma(a, rate gamma) and 1 / V ~ Gamma(alpha, scale beta).
+The target is the joint posterior of every unknown in y ~ N(b0 + X beta + theta, sigma2 I), where component k of the
+effects is N(0, sigma2 W phi_k K_k) and phi is Dirichlet. W = U V, where gamma ~ Gamma(b, 1), U ~ Gamma(a, rate gamma)
+and 1 / V ~ Gamma(alpha, scale beta).
 """
 
 from dataclasses import dataclass, replace
@@ -20,14 +22,14 @@ from r2d2core.sampling.trace import Draw
 _TARGET_ACCEPTANCE = 0.35
 """The middle of the paper's 20% to 50%."""
 _SMALLEST_SHARE = 1e-100
+"""A proposed share below this has underflowed."""
+_GAIN, _GAIN_DELAY, _GAIN_DECAY = 3, 10, 0.7
+"""Proposals are tuned by Robbins-Monro steps of 3 (t + 10)^-0.7. Any power in (1/2, 1] lets them settle."""
 
 
-@dataclass
-class State:
-    """`coefficients` holds beta and the group effects. The paper's c1 is `concentration`, and c2 is `step` squared.
-
-    A step replaces arrays and never writes into them.
-    """
+@dataclass(frozen=True, eq=False)
+class GibbsState:
+    """`coefficients` holds beta and the group effects. The paper's c1 is `concentration`, and c2 is `step` squared."""
 
     intercept: float
     coefficients: Floats
@@ -53,43 +55,35 @@ def log_dirichlet(shares: Floats, weights: Floats) -> float:
 
 
 class GibbsChain:
-    def __init__(self, model: Model, matrices: Matrices, state: State | None, rng: np.random.Generator) -> None:
+    def __init__(self, model: Model, matrices: Matrices, state: GibbsState | None, rng: np.random.Generator) -> None:
         self.model, self.spec, self.matrices, self.rng, self.tally = model, model.spec, matrices, rng, Tally()
         self.y, self.site = model.design.y, model.design.sites.index
         self.kernel_prior, self.prior_weights = KernelPrior(model), dirichlet_weights(model)
         self.spatial = bool(model.fields)
         # The number of effects in each component.
         self.sizes = np.array([len(part.columns) for part in model.low_rank] + [len(model.design.sites)] * self.spatial)
-        self.now = self._dispersed_start() if state is None else replace(state)
+        self.now = self._dispersed_start() if state is None else state
         geometry = matrices.at(self.now.psi)
         if geometry is None:
             raise InputError(SINGULAR)
         self.geometry: Geometry = geometry
 
     def step(self, warming_up: bool) -> None:
-        now, spec, rng, count = self.now, self.spec, self.rng, self.sizes.sum()
         self._draw_intercept()
-        if len(now.coefficients):
+        if len(self.now.coefficients):
             self._draw_coefficients()
         if self.spatial:
             self._draw_theta()
         squares = self._squares()
-        spread, misfit = (squares / now.shares).sum(), np.square(self.y - self._signal()).sum()
+        self._draw_variances(squares)
 
-        shape = spec.noise_shape + (len(self.y) + count) / 2
-        now.sigma2 = (spec.noise_scale + (misfit + spread / (now.u * now.v)) / 2) / rng.gamma(shape)
-        now.u = draw_gig(2 * now.gamma, spread / (now.sigma2 * now.v), spec.a - count / 2, rng)
-        alpha, beta = self.geometry.s_gamma(now.shares)
-        now.v = (1 / beta + spread / (2 * now.sigma2 * now.u)) / rng.gamma(alpha + count / 2)
-        now.gamma = rng.gamma(spec.a + spec.b) / (1 + now.u)
-
-        # The proposals are tuned by stochastic approximation, with a gain that dies away.
-        now.tuned += warming_up
-        gain = 3 * (now.tuned + 10) ** -0.7 if warming_up else 0.0
-        if spec.shares is None and len(now.shares) > 1:
-            now.concentration *= np.exp(-2 * gain * (self._move_shares(squares) - _TARGET_ACCEPTANCE))
-        if len(now.psi):
-            now.step *= np.exp(gain * (self._move_psi(squares[-1], warming_up) - _TARGET_ACCEPTANCE))
+        tuned, concentration, step = self.now.tuned + warming_up, self.now.concentration, self.now.step
+        gain = _GAIN * (tuned + _GAIN_DELAY) ** -_GAIN_DECAY if warming_up else 0.0
+        if self.spec.shares is None and len(self.now.shares) > 1:
+            concentration *= np.exp(-2 * gain * (self._move_shares(squares) - _TARGET_ACCEPTANCE))
+        if len(self.now.psi):
+            step *= np.exp(gain * (self._move_psi(squares[-1], warming_up) - _TARGET_ACCEPTANCE))
+        self.now = replace(self.now, tuned=tuned, concentration=concentration, step=step)
 
     def draw(self) -> Draw:
         now, signal = self.now, self._signal()
@@ -104,12 +98,12 @@ class GibbsChain:
             fitted=signal,
         )
 
-    def state(self) -> State:
-        return replace(self.now)
+    def state(self) -> GibbsState:
+        return self.now
 
-    def _dispersed_start(self) -> State:
+    def _dispersed_start(self) -> GibbsState:
         rng, prior, shares = self.rng, self.kernel_prior, fixed_shares(self.model)
-        return State(
+        return GibbsState(
             intercept=self.y.mean(),
             coefficients=np.zeros(self.matrices.features.shape[1]),
             theta=np.zeros(len(self.model.design.sites)),
@@ -126,7 +120,7 @@ class GibbsChain:
         return now.intercept + self.matrices.features @ now.coefficients + now.theta[self.site]
 
     def _squares(self) -> Floats:
-        """Each component's effects in the inverse of their prior covariance at sigma2 W phi_k = 1."""
+        """The Mahalanobis term of each component's effects, under their prior at sigma2 W phi_k = 1."""
         weights = self.matrices.weights
         squares = (weights > 0) @ (np.square(self.now.coefficients) / weights.sum(axis=0))
         return np.append(squares, self.geometry.quadratic(self.now.theta)) if self.spatial else squares
@@ -137,7 +131,7 @@ class GibbsChain:
         total = (self.y - self._signal() + now.intercept).sum()
         variance = 1 / (len(self.y) / now.sigma2 + 1 / spec.intercept_variance)
         mean = variance * (total / now.sigma2 + spec.intercept_mean / spec.intercept_variance)
-        now.intercept = self.rng.normal(mean, np.sqrt(variance))
+        self.now = replace(now, intercept=self.rng.normal(mean, np.sqrt(variance)))
 
     def _draw_coefficients(self) -> None:
         """Step 2, for the covariates and the groups together."""
@@ -146,7 +140,7 @@ class GibbsChain:
         root = np.linalg.cholesky(matrices.gram + np.diag(1 / variances))
         score = matrices.features.T @ (self.y - now.intercept - now.theta[self.site])
         noise = np.sqrt(now.sigma2) * root @ self.rng.standard_normal(len(score))
-        now.coefficients = linalg.cho_solve((root, True), score + noise, check_finite=False)
+        self.now = replace(now, coefficients=linalg.cho_solve((root, True), score + noise, check_finite=False))
 
     def _draw_theta(self) -> None:
         """Step 3: a prior draw, moved by the regression on the sites' mean residuals."""
@@ -157,7 +151,19 @@ class GibbsChain:
         prior_draw = np.sqrt(variance) * (geometry.root @ normals[0])
         gap = np.bincount(self.site, residual, len(counts)) / counts - prior_draw - normals[1] / np.sqrt(counts)
         factor = linalg.cho_factor(variance * geometry.correlation + np.diag(1 / counts), check_finite=False)
-        now.theta = prior_draw + variance * (geometry.correlation @ linalg.cho_solve(factor, gap, check_finite=False))
+        solved = linalg.cho_solve(factor, gap, check_finite=False)
+        self.now = replace(now, theta=prior_draw + variance * (geometry.correlation @ solved))
+
+    def _draw_variances(self, squares: Floats) -> None:
+        """Steps 4 to 7: sigma2, U, V and gamma."""
+        now, spec, rng, count = self.now, self.spec, self.rng, self.sizes.sum()
+        of_effects, of_residuals = (squares / now.shares).sum(), np.square(self.y - self._signal()).sum()
+        shape = spec.noise_shape + (len(self.y) + count) / 2
+        sigma2 = (spec.noise_scale + (of_residuals + of_effects / (now.u * now.v)) / 2) / rng.gamma(shape)
+        u = draw_gig(2 * now.gamma, of_effects / (sigma2 * now.v), spec.a - count / 2, rng)
+        alpha, beta = self.geometry.s_gamma(now.shares)
+        v = (1 / beta + of_effects / (2 * sigma2 * u)) / rng.gamma(alpha + count / 2)
+        self.now = replace(now, sigma2=sigma2, u=u, v=v, gamma=rng.gamma(spec.a + spec.b) / (1 + u))
 
     def _move_shares(self, squares: Floats) -> bool:
         """Step 8. The Dirichlet proposal is not symmetric, so the ratio has its density in both directions."""
@@ -171,7 +177,7 @@ class GibbsChain:
         if proposal.min() > _SMALLEST_SHARE:
             log_ratio = log_target(proposal) - log_target(now.shares) + self._hastings(proposal)
         if accepted := self.tally.decide("shares", log_ratio, self.rng):
-            now.shares = proposal
+            self.now = replace(now, shares=proposal)
         return accepted
 
     def _hastings(self, proposal: Floats) -> float:
@@ -191,12 +197,9 @@ class GibbsChain:
             if warming_up:
                 return False
             raise InputError(SINGULAR)
-        there, here = (
-            log_target(psi, geometry, geometry.quadratic(now.theta)),
-            log_target(now.psi, self.geometry, square),
-        )
-        if accepted := self.tally.decide("kernel", there - here, self.rng):
-            now.psi, self.geometry = psi, geometry
+        there = log_target(psi, geometry, geometry.quadratic(now.theta))
+        if accepted := self.tally.decide("kernel", there - log_target(now.psi, self.geometry, square), self.rng):
+            self.now, self.geometry = replace(now, psi=psi), geometry
         return accepted
 
     def _log_v(self, geometry: Geometry, shares: Floats) -> float:

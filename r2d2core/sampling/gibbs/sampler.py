@@ -7,7 +7,7 @@ import numpy as np
 from r2d2core.base.errors import InputError
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
-from r2d2core.sampling.gibbs.chain import GibbsChain, State
+from r2d2core.sampling.gibbs.chain import GibbsChain, GibbsState
 from r2d2core.sampling.gibbs.matrices import SINGULAR, Matrices
 
 _FAR_IN_THE_PRIOR = 3.0
@@ -17,8 +17,8 @@ _FAR_IN_THE_PRIOR = 3.0
 def check_gibbs(model: Model) -> None:
     spec = model.spec
     beyond = {
-        f"the {spec.family} family": spec.family != "gaussian",
-        f"the prior '{spec.prior}'": spec.prior != "r2d2",
+        f"the {spec.family} family": not model.family.conjugate,
+        f"the prior '{spec.prior}'": not model.prior.takes_belief,
         "the exact construction": spec.construction != "published",
         "varying slopes": len(model.fields) > 1,
     }
@@ -41,7 +41,7 @@ class GibbsSampler:
     warmup: int = 2000
     notes: tuple[str, ...] = ()
 
-    def chain(self, state: State | None, rng: np.random.Generator) -> GibbsChain:
+    def chain(self, state: GibbsState | None, rng: np.random.Generator) -> GibbsChain:
         return GibbsChain(self.model, self.matrices, state, rng)
 
 

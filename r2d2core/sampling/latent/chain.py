@@ -76,7 +76,8 @@ class LatentSampler:
     def cost(self) -> float:
         model = self.target.model
         rows, width, sites = len(model.design), model.shared_width, len(model.fields) * len(model.design.sites)
-        matrices = sites**2 * (sites + 2 * width + 150) + width**3 / 3 + model.spec.overdispersion * rows * width**2
+        of_rows = 0 if model.row_component is None else rows * width**2
+        matrices = sites**2 * (sites + 2 * width + 150) + width**3 / 3 + of_rows
         trajectory = self.leapfrog_steps * (2e6 + 20 * sites**2 + rows * (20 * width + 500))
         return (1 + self.rescales) * matrices + trajectory + (self.sweep.cost if self.sweep else 0)
 

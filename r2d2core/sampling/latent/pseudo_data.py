@@ -61,7 +61,7 @@ class PseudoTrend:
 def regress_scores(
     predictors: Floats, scales: Floats, etas: Floats, scores: Floats, fallback: Floats
 ) -> PseudoData | PseudoTrend:
-    """From posterior draws (first axis), each row's score regressed on its eta, which minimises the remainder's gradient.
+    """Each row's score regressed on its eta over draws (first axis), which minimises the remainder's gradient.
 
     `fallback` is the precision of a row whose eta did not move.
     """

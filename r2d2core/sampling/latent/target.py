@@ -14,7 +14,7 @@ import numpy as np
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
-from r2d2core.model.families import COUNT_FAMILIES
+from r2d2core.model.families.counts import CountFamily
 from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.priors.density import build_prior
 from r2d2core.sampling.latent.pseudo_data import PseudoData, PseudoTrend
@@ -50,7 +50,8 @@ class Point:
 
 class Target:
     def __init__(self, model: Model, solver: LatentSolver) -> None:
-        self.model, self.solver, self.family = model, solver, COUNT_FAMILIES[model.spec.family]
+        assert isinstance(model.family, CountFamily)
+        self.model, self.solver, self.family = model, solver, model.family
         self.prior, self.kernel_prior, self.loadings = build_prior(model), KernelPrior(model), Loadings(model)
         self.first_psi = len(self.prior.layout.mixing)
         self.effect_count = model.loadings.shape[1] + len(model.fields) * len(model.design.sites)
@@ -58,10 +59,10 @@ class Target:
         free = self.prior.layout.mixing[1:, : len(model.low_rank)].any(axis=0)
         self.fixed_variance = np.flatnonzero(free @ self._weights == 0)
         """The coefficients whose prior variance is no unknown: the intercept, and covariates under vague and PC."""
-        self._first_local = len(model.low_rank) - model.spec.overdispersion
-        index = np.arange(len(model.design)) if model.spec.overdispersion else model.design.sites.index
+        self._first_local = len(model.low_rank) if model.row_component is None else model.row_component
+        index = model.design.sites.index if model.row_component is None else np.arange(len(model.design))
         counts, sizes = np.bincount(index, model.design.y)[index], np.bincount(index, model.size)[index]
-        self.one_sided = (counts == 0) | ((counts == sizes) & (model.spec.family == "binomial"))
+        self.one_sided = model.family.at_bound(counts, sizes)
 
     def log_variances(self, z: Floats, offsets: Floats) -> Floats:
         return z[..., : self.first_psi] @ self.prior.layout.mixing + offsets

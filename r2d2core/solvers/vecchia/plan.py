@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model
-from r2d2core.model.spec import DISTANCE_KERNELS
 
 if TYPE_CHECKING:
     from r2d2core.solvers.vecchia.solver import VecchiaSolver
@@ -30,14 +29,14 @@ class VecchiaPlan:
     def obstacle(self, model: Model, settings: FitSettings) -> str | None:
         """Why this solver cannot fit the model, and what to change so that it can."""
         spec, sites = model.spec, len(model.design.sites)
-        if spec.family != "gaussian":
+        if not model.family.conjugate:
             return "It fits a Gaussian response only. Model a transformed rate, such as log1p, as a Gaussian one."
         if settings.sampler == "gibbs":
             return "The paper's Gibbs sampler needs whole matrices. Use the sampler 'collapsed'."
-        if spec.kernel not in DISTANCE_KERNELS:
+        if not model.kernel.by_distance:
             return (
-                f"The kernel '{spec.kernel}' is not a function of distance, so near sites do not stand in for far ones. "
-                "Use the exponential or a Matérn kernel, with a group for any blocks."
+                f"The kernel '{spec.kernel}' is not a function of distance, so near sites do not stand in for far "
+                "ones. Use the exponential or a Matérn kernel, with a group for any blocks."
             )
         if spec.varying:
             return f"It has one spatial effect and no varying slopes. Make '{spec.varying[0]}' a plain covariate."

@@ -14,8 +14,7 @@ from r2d2core.base.arrays import Floats
 from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
-from r2d2core.model.kernels.parameters import NU_BOUNDS
-from r2d2core.model.spec import ModelSpec
+from r2d2core.model.kernels.distance import DistanceKernel
 from r2d2core.solvers.kriging import JITTER, conditional_fields
 from r2d2core.solvers.moments import Moments
 from r2d2core.solvers.vecchia.compiled import in_threads
@@ -36,7 +35,7 @@ class VecchiaSolver:
     def __init__(self, model: Model, neighbours: int) -> None:
         self.model, self.neighbours, self.kernel = model, neighbours, model.fields[0].kernel.quickest()
         self.graph, self.exact = Graph(model.design.sites, neighbours), neighbours >= len(model.design.sites) - 1
-        self.nugget = JITTER if self.exact else _nugget(model.spec)
+        self.nugget = JITTER if self.exact else _nugget(model)
         self.node_of_row = self.graph.node[model.design.sites.index]
         rows = len(self.node_of_row)
         self.summing = sparse.csr_array((np.ones(rows), (self.node_of_row, np.arange(rows))), (len(self.graph), rows))
@@ -68,7 +67,7 @@ class VecchiaSolver:
                 f"To keep so smooth a kernel stable, {self.nugget:.0e} of the spatial variance was taken to be "
                 "independent from site to site. This matters only if the noise is as small as that."
             )
-        if spec.prior == "r2d2" and spec.construction == "published" and not self.moments.exact:
+        if self.model.prior.takes_belief and spec.construction == "published" and not self.moments.exact:
             notes.append(
                 f"The prior's scale (the mean and sd of S) was estimated from {self.moments.pair_count:,} pairs of "
                 f"sites, with an error of about {self.moments.error():.1%} of that mean."
@@ -76,10 +75,10 @@ class VecchiaSolver:
         return tuple(notes)
 
 
-def _nugget(spec: ModelSpec) -> float:
+def _nugget(model: Model) -> float:
     """The smoother the kernel, the wilder the weights on close neighbours, until conditioning breaks down."""
-    nu = NU_BOUNDS[1] if spec.nu == "estimate" else spec.nu
-    if spec.kernel == "squared-exponential" or nu > 4:
+    assert isinstance(model.kernel, DistanceKernel)
+    if (nu := model.kernel.smoothness) > 4:
         return 1e-6
     return 1e-8 if nu > 2.5 else JITTER
 

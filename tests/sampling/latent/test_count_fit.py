@@ -105,6 +105,12 @@ def test_perfect_separation_gives_a_finite_positive_slope(short_pilot):
     assert np.isfinite(slope).all() and slope.min() > 0
 
 
+def test_a_run_names_the_sampler_that_made_it(short_pilot):
+    settings = FitSettings(sampler="collapsed", chains=1, draws=10, cores=1)
+    info = run_fit(*simulated_design(20, family="poisson", prior="vague"), settings).info
+    assert (info.sampler, info.solver) == ("latent", "dense")
+
+
 def test_a_sampler_sent_to_another_process_gives_the_same_draws(short_pilot):
     model, task = build_model(*simulated_design(20, family="poisson")), Task(Bookmark(np.random.default_rng(1)), 15)
     sampler = tuning.tune(model, DENSE.build(model), np.random.default_rng(0), lambda: None)

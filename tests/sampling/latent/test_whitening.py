@@ -21,7 +21,7 @@ def test_u_is_the_whitened_posterior_under_the_pseudo_data(choices):
     spec, design = simulated_design(14, family="poisson", prior="vague", intercept_mean=0.7, **choices)
     model, rng = build_model(spec, design), np.random.default_rng(0)
     target, pseudo = Target(model, DENSE.build(model)), PseudoData(rng.gamma(2, size=14), rng.normal(size=14))
-    z = np.append(0, rng.normal(-1, 0.5, target.first_psi - 1 + len(model.kinds)))
+    z = np.append(0, rng.normal(-1, 0.5, target.first_psi - 1 + len(model.parameters)))
     whitening = target.frame(pseudo, z, target.prior.layout.offsets).whitening
 
     variances, psi = np.exp(target.log_variances(z, target.prior.layout.offsets)), z[target.first_psi :]

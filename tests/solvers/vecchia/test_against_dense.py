@@ -42,7 +42,7 @@ def answers(solver, psi, variance):
 
 
 def differing(model, neighbours, variance):
-    psi = np.array([-2.0, 0.3, 0.5, -0.4])[: len(model.kinds)]
+    psi = np.array([-2.0, 0.3, 0.5, -0.4])[: len(model.parameters)]
     exact, ours = (answers(each, psi, variance) for each in (DenseSolver(model), VecchiaSolver(model, neighbours)))
     assert {name: np.shape(ours[name]) for name in ours} == {name: np.shape(exact[name]) for name in exact}
     return {name for name in exact if not np.abs(ours[name] - exact[name]).max() <= 1e-6 * np.abs(exact[name]).max()}

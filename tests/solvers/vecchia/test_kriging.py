@@ -18,7 +18,9 @@ def problem(name, draws, neighbours=200, spread=0.5, sites=40, **changes):
     """A solver, draws of psi with fields to match, and 25 new sites of which the first is a fitted one."""
     model, rng = build_model(*simulated_design(sites, **changes)), np.random.default_rng(0)
     solver = build_solver(model, FitSettings(solver=name, neighbours=neighbours))
-    psi = rng.normal([-2.0 if kind == "range" else 0.0 for kind in model.kinds], spread, (draws, len(model.kinds)))
+    psi = rng.normal(
+        [-2.0 if each.kind == "range" else 0.0 for each in model.parameters], spread, (draws, len(model.parameters))
+    )
     fields = np.array([solver.at(each).draw(rng, 1)[0] for each in psi], np.float32)
     fitted = model.design.sites.coordinates
     places = np.vstack([fitted[:1], rng.uniform(fitted.min(axis=0), fitted.max(axis=0), (24, 2))])
