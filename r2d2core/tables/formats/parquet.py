@@ -73,13 +73,6 @@ def save_table(table: Table, path: str | os.PathLike[str]) -> None:
         pq.write_table(pa.table(columns, metadata={_KEY: json.dumps(about)}), file)
 
 
-def load_table(path: str | os.PathLike[str]) -> Table:
-    """Read what `save_table` wrote."""
-    from r2d2core.tables.reading import read_table
-
-    return read_table(path)
-
-
 def _read_within_limits(data: bytes) -> pa.Table:
     """Text is read as dictionaries first: one long value repeated in every row takes no room in the file."""
     import pyarrow.parquet as pq
