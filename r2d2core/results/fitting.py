@@ -5,13 +5,13 @@ import time
 import numpy as np
 
 from r2d2core.base.executor import available_cores, open_executor, using_threads
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Progress, Reporter
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.design import Design
 from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.posterior import Posterior
-from r2d2core.sampling.driver import COST_OF_STARTING_WORKERS, Chains, Reporter, checked_model
+from r2d2core.sampling.driver import COST_OF_STARTING_WORKERS, Chains, checked_model
 from r2d2core.sampling.samplers import choose_sampler
 from r2d2core.sampling.trace import FitInfo, Trace
 from r2d2core.solvers.moments import require_variation

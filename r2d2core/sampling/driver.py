@@ -6,14 +6,13 @@ draws depend on the seed alone.
 
 import math
 import time
-from collections.abc import Callable
 
 import numpy as np
 
 from r2d2core.base import limits
 from r2d2core.base.errors import InputError
 from r2d2core.base.executor import Executor, check_scheduler
-from r2d2core.base.progress import Progress
+from r2d2core.base.progress import Progress, Reporter
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model, build_model
 from r2d2core.model.design import Design
@@ -24,8 +23,6 @@ from r2d2core.sampling.diagnostics import Convergence
 from r2d2core.sampling.samplers import choose_sampler
 from r2d2core.sampling.trace import Stretch
 from r2d2core.solvers.solver import choose_solver
-
-Reporter = Callable[[Progress], None]
 
 MAX_KEPT_DRAWS = 2000
 MAX_KEPT_VALUES = 60_000_000

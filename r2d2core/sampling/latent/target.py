@@ -61,7 +61,7 @@ class Target:
         """The coefficients whose prior variance is no unknown: the intercept, and covariates under vague and PC."""
         self._first_local = len(model.low_rank) if model.row_component is None else model.row_component
         index = model.design.sites.index if model.row_component is None else np.arange(len(model.design))
-        counts, sizes = np.bincount(index, model.design.y)[index], np.bincount(index, model.size)[index]
+        counts, sizes = (np.bincount(index, each)[index].astype(float) for each in (model.design.y, model.size))
         self.one_sided = model.family.at_bound(counts, sizes)
 
     def log_variances(self, z: Floats, offsets: Floats) -> Floats:
