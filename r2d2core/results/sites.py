@@ -7,6 +7,7 @@ import pandas as pd
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
+from r2d2core.results.chunks import chunks
 from r2d2core.results.quantiles import INTERVAL, describe, quantiles
 from r2d2core.sampling.trace import Trace
 
@@ -50,13 +51,12 @@ def exceedance(model: Model, trace: Trace, threshold: float) -> Floats:
 def _row_means(model: Model, trace: Trace) -> Iterator[Floats]:
     """(kept draws, some rows) rates or prevalences, a block of rows at a time."""
     coefficients = trace.at_kept(trace.coefficients)
-    for start in range(0, len(model.design), _SITES_AT_ONCE):
-        yield model.family.mean(model.signal(coefficients, trace.fields, slice(start, start + _SITES_AT_ONCE)))
+    for rows in chunks(len(model.design), _SITES_AT_ONCE):
+        yield model.family.mean(model.signal(coefficients, trace.fields, rows))
 
 
 def _by_site(fields: np.ndarray, shift: Floats | float, scale: float) -> dict[str, Floats]:
-    starts = range(0, fields.shape[1], _SITES_AT_ONCE)
-    parts = [describe((fields[:, start : start + _SITES_AT_ONCE].astype(float) + shift) * scale) for start in starts]
+    parts = [describe((fields[:, at].astype(float) + shift) * scale) for at in chunks(fields.shape[1], _SITES_AT_ONCE)]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0] if name != "mean"}
 
 

@@ -127,7 +127,7 @@ def test_a_full_disk_fails_the_run_in_words_and_harms_no_other(start, finished):
 
 KILLED_WHILE_SAVING = """
 import os, sys, r2d2core
-from r2d2core.runs import files
+from r2d2core.base import files
 
 def die_at_the_fourth(source, target, count=[]):
     count.append(source.replace(target))

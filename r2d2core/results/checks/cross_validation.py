@@ -55,7 +55,7 @@ def cross_validate(posterior: Posterior, settings: CheckSettings, progress: Repo
     with open_executor(fitted, shared, settings.folds) as executor:
         for fold, (part, converged) in zip(numbers, executor.map(_score_fold, numbers), strict=True):
             parts.append(part.assign(fold=fold))
-            unconverged += [fold] * (not converged)
+            unconverged += [] if converged else [fold]
             progress(Progress("Refitting without each fold", fold, settings.folds))
 
     sites = model.design.sites

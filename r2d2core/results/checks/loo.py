@@ -21,6 +21,7 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.base.text import counted, name_rows
 from r2d2core.priors.r2_family import r2_family
 from r2d2core.results.checks.scores import Scores, score_rows
+from r2d2core.results.chunks import chunks
 from r2d2core.results.importance import largest_trusted_k, smooth_weights
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.draws import Draws
@@ -47,9 +48,9 @@ def leave_one_out(posterior: Posterior, solver: Solver, progress: Reporter) -> S
     means, variances, log_prior_ratios = _conditionals(_Shared(draws, solver), posterior.settings, progress)
 
     response, parts, uneven = model.design.response, [], np.zeros(rows, bool)
-    for start in range(0, rows, _ROWS_AT_ONCE):
-        progress(Progress("Scoring the rows", start, rows))
-        some = np.arange(start, min(start + _ROWS_AT_ONCE, rows))
+    for chunk in chunks(rows, _ROWS_AT_ONCE):
+        progress(Progress("Scoring the rows", chunk.start, rows))
+        some = np.arange(chunk.start, chunk.stop)
         normals = Normals(response.to_modelled(means[:, some]), response.scale**2 * variances[:, some])
         y = response.to_modelled(model.design.y[some])
         log_ratios = log_prior_ratios[:, some] - observations(model.family, normals, model.size[some]).log_densities(y)
@@ -78,7 +79,7 @@ class _Shared:
 
 def _conditionals(shared: _Shared, settings: FitSettings, progress: Reporter) -> Floats:
     count = len(shared.draws)
-    tasks = [range(start, min(start + _DRAWS_PER_TASK, count)) for start in range(0, count, _DRAWS_PER_TASK)]
+    tasks = [range(count)[chunk] for chunk in chunks(count, _DRAWS_PER_TASK)]
     found = np.empty((3, count, len(shared.draws.model.design)))
     width = 1 if count * shared.solver.cost < _COST_OF_STARTING_WORKERS else len(tasks)
     progress(Progress("Leaving each row out", 0, count))

@@ -11,6 +11,7 @@ from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.base.text import quote
 from r2d2core.model.components import Model
+from r2d2core.results.chunks import chunks
 from r2d2core.results.prediction.mixtures import Normals, observations, summarise
 
 SCORE_WORDS = {
@@ -53,8 +54,7 @@ class Scores:
 def score_rows(model: Model, positions: np.ndarray, scattered: Normals) -> pd.DataFrame:
     """Score the design's rows at these positions, given their linear predictor with its noise or overdispersion."""
     design, parts = model.design, []
-    for start in range(0, len(positions), _ROWS_AT_ONCE):
-        some = slice(start, start + _ROWS_AT_ONCE)
+    for some in chunks(len(positions), _ROWS_AT_ONCE):
         rows, weights = positions[some], None if scattered.weights is None else scattered.weights[:, some]
         normals = Normals(scattered.means[:, some], scattered.variances[:, some], weights)
         new, y = observations(model.family, normals, model.size[rows]), design.response.to_modelled(design.y[rows])

@@ -20,6 +20,7 @@ from r2d2core.priors.count_r2 import Curves
 from r2d2core.priors.description import unreached_belief
 from r2d2core.priors.r2_family import Beta, r2_family
 from r2d2core.priors.r2d2_density import published_log_density
+from r2d2core.results.chunks import chunks
 from r2d2core.results.importance import largest_trusted_k, smooth_weights
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.quantiles import quantiles
@@ -126,5 +127,5 @@ class PriorRatio:
         if spec.construction == "exact":
             return r2_family(spec).log_density_logit(trace.logit_r2.ravel())
         alpha, beta = trace.s_gamma.reshape(-1, 2).T
-        chunks = (slice(start, start + _DRAWS_AT_ONCE) for start in range(0, len(log_w), _DRAWS_AT_ONCE))
-        return np.concatenate([published_log_density(log_w[at], alpha[at], beta[at], spec.a, spec.b) for at in chunks])
+        parts = chunks(len(log_w), _DRAWS_AT_ONCE)
+        return np.concatenate([published_log_density(log_w[at], alpha[at], beta[at], spec.a, spec.b) for at in parts])

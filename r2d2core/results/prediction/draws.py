@@ -10,6 +10,7 @@ from r2d2core.geo.sites import Sites, take_sites
 from r2d2core.model.components import Model
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.spec import ModelSpec
+from r2d2core.results.chunks import chunks
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.mixtures import Normals
 from r2d2core.solvers.solver import SOLVERS, Solver
@@ -88,7 +89,7 @@ class Draws:
         """Runs of rows that are short enough for `at`."""
         across = len(self.model.design.sites) if SOLVERS[solver.name].uses_all_sites else 0
         length = min(_CHUNK_ROWS, _CHUNK_VALUES // max(across, 5 * len(self) * max(len(self.model.fields), 2)))
-        return [slice(start, min(start + length, rows)) for start in range(0, rows, length)]
+        return chunks(rows, length)
 
     def at(self, rows: Rows, solver: Solver) -> Predictive:
         """Given a draw, each new row is normal: the fields are kriged, and an unseen group has its prior."""

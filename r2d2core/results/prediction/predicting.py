@@ -142,7 +142,7 @@ def run_prediction(posterior: Posterior, plan: Plan, progress: Reporter | None =
         polygons[places] = rows.sites.polygons[rows.sites.index]
     flags, remote = np.where(reasons == "", new.flags, ""), places[_beyond_reach(posterior, rows.sites)]
     flags[remote] = [f"{flag}; {_REMOTE}".removeprefix("; ") for flag in flags[remote]]
-    flagged = [f"Flagged as {_REMOTE}: {counted(len(remote), 'row')}."][: len(remote)]
+    flagged = [f"Flagged as {_REMOTE}: {counted(len(remote), 'row')}."] if len(remote) else []
     table = _table(plan, columns | {"flags": flags, "reason": reasons})
     notes = (*plan.notes, *flagged, *solver.notes[:1])
     return Prediction(

@@ -1,9 +1,8 @@
 """The kinds of background job, one to a file."""
 
 import pkgutil
-from collections.abc import Callable
 
-from r2d2core.base.progress import Progress, Reporter
+from r2d2core.base.progress import Reporter
 from r2d2core.runs.jobs import Job
 
 KINDS = {
