@@ -11,6 +11,7 @@ from r2d2core.model.design import Column
 from r2d2core.model.names import model_words, parameter_words
 from r2d2core.model.response_scale import ResponseScale
 from r2d2core.model.spec import ModelSpec
+from r2d2core.model.terms.term import Term
 from r2d2core.present.sentences.findings import findings
 
 
@@ -24,12 +25,12 @@ def told(draws=(), columns=(), converged=True, **spec):
     sites, response = SimpleNamespace(unit="km", scale=100.0), ResponseScale("zinc", spec.transform)
     design = SimpleNamespace(response=response, columns=columns, sites=sites, y=np.array([1]), size=np.array([2]))
     draws = {"r2": spread(0.4, 0.6, 0.8)} | dict(draws)
-    components = tuple(SimpleNamespace(name=name[4:-1]) for name in draws if name.startswith("phi["))
+    components = tuple(SimpleNamespace(name=name[4:-1], term=Term()) for name in draws if name.startswith("phi["))
     return findings(
         SimpleNamespace(
             spec=spec,
             design=design,
-            model=Model(spec, design, components, ()),
+            model=Model(spec, design, None, components, ()),
             draws=draws,
             sites={"p_above_overall": np.array([0.5])},
             convergence=SimpleNamespace(converged=converged),
