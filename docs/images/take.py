@@ -1,0 +1,102 @@
+"""Retake the pictures of the app, by following docs/tutorial.md in Chromium: `python -m docs.images.take`."""
+
+import io
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import Browser, Page, expect, sync_playwright
+
+from tests.pages.conftest import PATIENCE, Server
+from tests.pages.test_browser import click, go, settle
+
+FOLDER = Path(__file__).parent
+WIDTH, HEIGHT = 1280, 760
+PLOT = ".js-plotly-plot"
+
+
+def take(page: Page, name: str, height: int = HEIGHT) -> None:
+    """A palette of 256 colours makes the file about a third of the size."""
+    expect(page.locator(PLOT).first).to_be_visible()
+    page.set_viewport_size({"width": WIDTH, "height": height})
+    page.mouse.move(0, 0)
+    settle(page)
+    page.wait_for_timeout(2500)  # Plotly draws after the script has ended, and gives no signal.
+    expect(page.get_by_test_id("stException")).to_have_count(0)
+    picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2, dither=Image.Dither.NONE).save(
+        FOLDER / f"{name}.png", optimize=True
+    )
+    print(f"{name}.png", flush=True)
+
+
+def open_sample(browser: Browser, server: Server, sample: str) -> Page:
+    page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT})
+    page.set_default_timeout(PATIENCE * 1000)
+    page.goto(server.url)
+    page.locator(f".st-key-sample-{sample}").get_by_role("button", name="Use this sample").click()
+    return page
+
+
+def state_belief(page: Page, low: float, high: float) -> None:
+    """Moves each end of the interval a step at a time, as the arrow keys do."""
+    expect(page.get_by_role("slider").first).to_be_attached()
+    for end, target in enumerate((low, high)):
+        settle(page)
+        handle = page.get_by_role("slider").nth(end)
+        steps = round(100 * (target - float(handle.get_attribute("aria-valuenow") or handle.input_value())))
+        handle.focus()
+        for _ in range(abs(steps)):
+            page.keyboard.press("ArrowRight" if steps > 0 else "ArrowLeft")
+        handle.blur()
+        page.wait_for_timeout(2000)
+    expect(page.get_by_text(f"90% between {low:.2f} and {high:.2f}").first).to_be_visible()
+
+
+def tutorial(page: Page) -> None:
+    take(page, "data")
+    click(page, "Next: state your prior")
+    state_belief(page, 0.4, 0.9)
+    take(page, "prior")
+    click(page, "Use the exact construction")
+    expect(page.get_by_role("button", name="Use the exact construction")).to_have_count(0)
+    for name in ("Next: fit the model", "Start the fit", "See the results"):
+        click(page, name)
+    expect(page.get_by_role("tab", name="Findings")).to_be_visible()
+    take(page, "results")
+    go(page, "Checks")
+    click(page, "Run the checks")
+    take(page, "checks", height=880)
+    go(page, "Predict")
+    threshold = page.get_by_role("spinbutton", name="Threshold")
+    threshold.fill("500")
+    threshold.press("Enter")
+    settle(page)
+    page.locator(".st-key-start-prediction").get_by_role("button").click()
+    take(page, "predict", height=820)
+
+
+def reef_map(page: Page) -> None:
+    for name in ("Next: state your prior", "Next: fit the model", "Start the fit", "See the map"):
+        click(page, name)
+    expect(page.get_by_role("heading", name="Map", exact=True)).to_be_visible()
+    take(page, "app")
+
+
+def main() -> None:
+    expect.set_options(timeout=PATIENCE * 1000)
+    chromium = os.environ.get("R2D2_CHROMIUM") or shutil.which("chromium")
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        server = Server(Path(folder))
+        try:
+            tutorial(open_sample(browser, server, "meuse"))
+            reef_map(open_sample(browser, server, "reef"))
+        finally:
+            server.stop()
+
+
+if __name__ == "__main__":
+    main()
