@@ -59,7 +59,7 @@ def tutorial(page: Page) -> None:
     take(page, "data")
     click(page, "Next: state your prior")
     state_belief(page, 0.4, 0.9)
-    take(page, "prior")
+    take(page, "prior", height=556)
     click(page, "Use the exact construction")
     expect(page.get_by_role("button", name="Use the exact construction")).to_have_count(0)
     for name in ("Next: fit the model", "Start the fit", "See the results"):

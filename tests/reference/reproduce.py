@@ -112,7 +112,9 @@ class Posterior:
     def sample(self, size, rng):
         """Draws and their weights. The proposal starts at the published mode, and three pilot runs then refit it."""
         start = np.array([-1, 0, LOG_RANGE_MEAN, *[0] * len(self.bases)])
-        mode = optimize.minimize(lambda z: -self.evaluate(z)[0], start, method="L-BFGS-B", bounds=[(-8, 8)] * len(start))
+        mode = optimize.minimize(
+            lambda z: -self.evaluate(z)[0], start, method="L-BFGS-B", bounds=[(-8, 8)] * len(start)
+        )
         centre, shape = mode.x, 0.2 * np.eye(len(start))
         for _ in range(3):
             points, weights, _ = self.weighted_draws(centre, shape, max(size // 10, 300), rng)
