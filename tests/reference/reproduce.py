@@ -4,7 +4,7 @@ This file imports nothing from r2d2core. On the working scale of docs/model.md, 
 
     y ~ N(0, 100 11' + sigma2 I + sigma2 W sum_k phi_k K_k).
 
-The point z holds log sigma2, log W, log rho and the log ratios of the shares to the last one. It is drawn from a Student
+The point z holds log sigma2, log W, log rho and each share's log ratio to the last. It is drawn from a Student
 t distribution, and the effects are then drawn given z and y. With f the density of logit R² under Beta(a, b), the prior
 of log W is E f(log W + log S). In the published construction S is the gamma variable with the mean and variance of the
 true S. In the exact one it is the S of the effects themselves, so that f is taken at each draw's own logit R².
@@ -66,7 +66,7 @@ class Posterior:
         return np.logaddexp.reduce(log_mass + self.log_belief(log_w + log_s)) - np.logaddexp.reduce(log_mass)
 
     def evaluate(self, z, rng=None):
-        """The log density of z up to a constant, and a draw of what is reported. With no `rng`, the published density."""
+        """The log density of z up to a constant, and a draw of the parameters. With no `rng`, the published density."""
         sigma2, w, rho = np.exp(z[:3])
         ratios, n = np.append(z[3:], 0), len(self.y)
         phi = np.exp(ratios - np.logaddexp.reduce(ratios))
