@@ -13,14 +13,12 @@ from pages.parts.text import explained, md
 workspace = open_page("Data", "A table with a row for each measurement, and the place where it was made.")
 choose_source(workspace)
 
-heading = st.container()
 table = inputs = None
-with heading:
-    actions = show_source(workspace)
-    with explained(stop=False):
-        table = workspace.file_table()
-        st.caption(md(" ".join(table.notes)))
-        show_ambiguities(workspace, table)
+actions = show_source(workspace)
+with explained(stop=False):
+    table = workspace.file_table()
+    st.caption(md(" ".join(table.notes)))
+    show_ambiguities(workspace, table)
 if table is None:
     reading_settings(workspace, None)
     st.stop()

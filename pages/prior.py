@@ -8,7 +8,8 @@ from pages.parts.prior import settings as prior_settings
 from pages.parts.prior.belief import belief_controls, induced_r2
 from pages.parts.prior.view import open_view
 from pages.parts.shell import next_step, open_page
-from pages.parts.text import explained, md
+from pages.parts.text import md
+from pages.parts.widgets import show_tabs
 from r2d2core.base.errors import InputError
 from r2d2core.priors.density import build_prior
 from r2d2core.priors.example import COVARIATES, SITES
@@ -56,7 +57,4 @@ if notes:
     st.info(md(" ".join(notes)), icon=":material/info:")
 
 titles = ["Signal's variance (W)", *list(TABS)[1:]] if view.model.family.counts else list(TABS)
-for tab, show in zip(st.tabs(titles, key="prior-tab", on_change="rerun"), TABS.values(), strict=True):
-    if tab.open:
-        with tab, explained(stop=False):
-            show(view)
+show_tabs(dict(zip(titles, TABS.values(), strict=True)), view, "prior-tab")

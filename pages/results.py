@@ -10,6 +10,7 @@ from pages.parts.results.report import report_menu
 from pages.parts.results.sensitivity import live_sensitivity
 from pages.parts.shell import next_step, open_page
 from pages.parts.text import md, show_warnings
+from pages.parts.widgets import show_tabs
 
 TABS = {
     "Findings": overview,
@@ -34,9 +35,5 @@ if convergence.converged:
 else:
     st.error(md(convergence.verdict), icon=":material/error:")
 notes = " ".join(opened.posterior.info.notes)
-show_warnings([*opened.posterior.design.warnings, *[notes] * bool(notes)])
-
-for tab, show in zip(st.tabs(list(TABS), key="results-tab", on_change="rerun"), TABS.values(), strict=True):
-    if tab.open:
-        with tab:
-            show(opened)
+show_warnings([*opened.posterior.design.warnings, *([notes] if notes else [])])
+show_tabs(TABS, opened, "results-tab")

@@ -4,7 +4,7 @@ import streamlit as st
 
 from pages.parts.open_run import progress_bar, watch
 from pages.parts.text import md
-from pages.parts.widgets import action
+from pages.parts.widgets import action, row
 from r2d2core.runs.jobs import Job
 
 
@@ -16,12 +16,12 @@ def follow_job(job: Job) -> None:
     if status.active:
         watch([job], _progress)
     elif not status.finished:
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with row():
             (st.info if status.state == "cancelled" else st.error)(md(status.message))
             action("Restart", job.restart, key=f"restart-{job.folder.name}", icon=":material/replay:")
 
 
 def _progress(job: Job) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with row():
         progress_bar(job.status())
         action("Cancel", job.cancel, key=f"cancel-{job.folder.name}", icon=":material/stop:")

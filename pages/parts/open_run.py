@@ -2,23 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from pages.parts.caching import cached
 from pages.parts.shell import next_step
 from pages.parts.text import md
-from pages.parts.widgets import action, synced
+from pages.parts.widgets import action, row, select
 from pages.parts.workspace import Workspace
 from r2d2core.base.errors import InputError
 from r2d2core.base.options import Options
 from r2d2core.base.text import duration
+from r2d2core.present.sentences.comparison import unique_names
 from r2d2core.results.posterior import Posterior
 from r2d2core.runs.jobs import Job, Status
 from r2d2core.runs.record import PLACEMENT, fingerprint
 from r2d2core.runs.run import Run
-from r2d2core.tables.table import Table
 
 Work = TypeVar("Work", Run, Job)
 
@@ -36,8 +38,8 @@ class OpenRun:
     actions: DeltaGenerator
 
 
-def open_run(workspace: Workspace, run: Run) -> None:
-    workspace.state.change("runs", {"open": run.id})
+def open_run(workspace: Workspace, run: Run | str) -> None:
+    workspace.state.change("runs", {"open": run if isinstance(run, str) else run.id})
 
 
 def opened_run(workspace: Workspace) -> Run | None:
@@ -64,19 +66,10 @@ def choose_run(workspace: Workspace) -> OpenRun:
         st.stop()
 
     run = finished.get(latest.id if latest else "") or next(iter(finished.values()))
-    labels = _labels(list(finished.values()))
-    actions = st.container(horizontal=True, vertical_alignment="center")
+    labels, save = run_labels(list(finished.values())), partial(open_run, workspace)
+    actions = row()
     with actions:
-        synced(
-            st.selectbox,
-            "Run",
-            key="open-run",
-            value=run.id,
-            save=lambda run_id: open_run(workspace, finished[run_id]),
-            options=list(finished),
-            format_func=labels.get,
-            label_visibility="collapsed",
-        )
+        select("Run", labels, run.id, key="open-run", save=save, label_visibility="collapsed")
         if not workspace.has_data:
             _use_run_button(workspace, run)
     if workspace.has_data and not waiting:
@@ -85,7 +78,7 @@ def choose_run(workspace: Workspace) -> OpenRun:
 
 
 def load_posterior(run: Run) -> Posterior:
-    return _posterior(_cache_key(run), run)
+    return cached(Run.posterior, _cache_key(run), entries=12, spinner="Opening the run…")(run)
 
 
 def differences(workspace: Workspace, run: Run) -> list[str]:
@@ -95,7 +88,8 @@ def differences(workspace: Workspace, run: Run) -> list[str]:
         spec, settings, table = workspace.spec.build(), workspace.settings.build(), workspace.table()
     except InputError:
         return ["the choices on the Data page are incomplete"]
-    if not _same_data(workspace.table_key, record.fingerprint, run, table):
+    fingerprint_now = cached(fingerprint, (workspace.table_key, record.fingerprint), entries=64)
+    if fingerprint_now(record.spec, record.settings, table) != record.fingerprint:
         return ["the data is different"]
     return _changed(record.spec, spec) + _changed(record.settings, settings)
 
@@ -104,6 +98,14 @@ def run_time(run: Run) -> str:
     """When a run was started, on this computer's clock."""
     created = run.record.created.astimezone()
     return f"{created.day} {created:%b %Y, %H:%M}"
+
+
+def run_labels(runs: Sequence[Run]) -> dict[str, str]:
+    """By id. Each is unique, because the browser reports a choice by its label; the oldest keeps the plain one."""
+    labels = [
+        run.name if run.status().state in ("damaged", "newer") else f"{run.name} · {run_time(run)}" for run in runs
+    ]
+    return dict(zip((run.id for run in runs), unique_names(labels[::-1])[::-1], strict=True))
 
 
 def watch(runs: Sequence[Work], show: Callable[[Work], None]) -> None:
@@ -136,24 +138,14 @@ def _cache_key(run: Run) -> str:
     return f"{run.folder} {run.record.created}"
 
 
-def _labels(runs: list[Run]) -> dict[str, str]:
-    """Each is unique, because the browser reports a choice by its label."""
-    labels: dict[str, str] = {}
-    for number, run in enumerate(reversed(runs), start=1):
-        label = f"{run.name} · {run_time(run)}"
-        labels[run.id] = f"{label} ({number})" if label in labels.values() else label
-    return labels
-
-
 def _say_if_outdated(workspace: Workspace, run: Run) -> None:
     if not (changes := differences(workspace, run)):
         return
     if len(changes) > _MAX_DIFFERENCES:
         changes[_MAX_DIFFERENCES:] = [f"and {len(changes) - _MAX_DIFFERENCES} more"]
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.info(
-            md(f"These results do not match the current settings: {'; '.join(changes)}."), icon=":material/history:"
-        )
+    with row():
+        mismatch = f"These results do not match the current settings: {'; '.join(changes)}."
+        st.info(md(mismatch), icon=":material/history:")
         _use_run_button(workspace, run)
         next_step("fit", "Fit the current ones", primary=False)
 
@@ -171,13 +163,3 @@ def _changed(then: Options, now: Options) -> list[str]:
 
     old, new = then.model_dump(exclude=PLACEMENT), now.model_dump()
     return [f"{name} is now {words(new[name])} (was {words(was)})" for name, was in old.items() if new[name] != was]
-
-
-@st.cache_data(max_entries=64, show_spinner=False)
-def _same_data(table_key: str, run_fingerprint: str, _run: Run, _table: Table) -> bool:
-    return fingerprint(_run.record.spec, _run.record.settings, _table) == run_fingerprint
-
-
-@st.cache_resource(max_entries=12, ttl="2h", show_spinner="Opening the run…")
-def _posterior(key: str, _run: Run) -> Posterior:
-    return _run.posterior()

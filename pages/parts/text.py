@@ -1,15 +1,12 @@
 """Putting words on a page, where nearly everything is read as Markdown."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import streamlit as st
 
 from r2d2core.base.errors import InputError
-from r2d2core.base.text import number
-
-__all__ = ["explained", "md", "number", "show_warnings"]
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 _REWRITTEN = re.compile(r":(?=\S)|@|www(?=\.)|<(?=[-=])|-(?=>)|[>~](?==)", flags=re.IGNORECASE)
@@ -24,6 +21,11 @@ def md(text: object) -> str:
     """
     broken = _REWRITTEN.sub(rf"\g<0>{_WORD_JOINER}", " ".join(str(text).split()))
     return _PUNCTUATION.sub(r"\\\g<0>", broken)
+
+
+def described(items: Mapping[str, str]) -> str:
+    """A list in Markdown, with each name in bold before its text."""
+    return "\n".join(f"- **{md(name)}.** {md(text)}" for name, text in items.items())
 
 
 @contextmanager

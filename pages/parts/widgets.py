@@ -1,11 +1,13 @@
 """Widgets that show a saved value and save it when it changes."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from contextlib import nullcontext
+from functools import cache, partial
 from typing import Any
 
 import plotly.graph_objects as go
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from pages.parts.state import Draft
 from pages.parts.text import explained, md
@@ -26,10 +28,17 @@ def synced(widget: Callable[..., Any], label: str, *, key: str, value: Any, save
     return widget(label, key=key, on_change=on_change, **options)
 
 
+def select(label: str, choices: Sequence[str] | Mapping[str, str], value: str | None, **options: Any) -> None:
+    """A `synced` list to choose from. A mapping gives the words for each choice, and a plain list may be left empty."""
+    wording: dict[str, Any] = {"format_func": choices.get} if isinstance(choices, Mapping) else {"index": None}
+    synced(st.selectbox, label, value=value if value in choices else None, options=list(choices), **wording, **options)
+
+
 def field(
     draft: Draft,
     name: str,
     label: str,
+    place: DeltaGenerator | None = None,
     *,
     choices: Sequence[Any] | None = None,
     labels: Mapping[Any, str] | None = None,
@@ -72,13 +81,10 @@ def field(
         else:
             draft.update(**{name: new})
 
-    def show(label: str, **arguments: Any) -> Any:
-        if optional and usual is st.number_input and widget is None:
-            arguments["value"] = None
-        draw: Callable[..., Any] = widget or usual
-        return draw(label, **arguments)
-
-    synced(show, label, key=f"{draft.name}-{name}", value=value, save=save or update, **own | options)
+    if optional and usual is st.number_input:
+        usual = partial(st.number_input, value=None)  # Only such a box can be emptied.
+    with place or nullcontext():
+        synced(widget or usual, label, key=f"{draft.name}-{name}", value=value, save=save or update, **own | options)
     return draft[name]
 
 
@@ -106,14 +112,26 @@ def download(label: str, content: Callable[[], bytes], file_name: str, **options
     st.download_button(label, content, file_name, **defaults | options)
 
 
-def chart(figure: go.Figure, key: str) -> None:
+def chart(figure: go.Figure, key: str, place: DeltaGenerator | None = None) -> None:
     """Show a figure; its camera button saves it as a PNG fit for print."""
     config = {
         "displaylogo": False,
         "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"],
         "toImageButtonOptions": {"filename": key, "scale": 3},
     }
-    st.plotly_chart(figure, key=key, config=config)
+    (place or st).plotly_chart(figure, key=key, config=config)
+
+
+def row() -> DeltaGenerator:
+    return st.container(horizontal=True, vertical_alignment="center")
+
+
+def show_tabs(tabs: Mapping[str, Callable[[Any], None]], subject: Any, key: str) -> None:
+    """Only the open tab is computed."""
+    for tab, show in zip(st.tabs(list(tabs), key=key, on_change="rerun"), tabs.values(), strict=True):
+        if tab.open:
+            with tab, explained(stop=False):
+                show(subject)
 
 
 @cache

@@ -8,6 +8,7 @@ from typing import Any
 
 import streamlit as st
 
+from pages.parts.caching import cached
 from pages.parts.state import Draft, StateFile
 from r2d2core.base.errors import InputError
 from r2d2core.base.files import write_whole
@@ -27,18 +28,17 @@ from r2d2core.tables.read_options import ReadOptions
 from r2d2core.tables.reading import read_table
 from r2d2core.tables.table import Table
 
-_DESIGN_SETTINGS = (
+DESIGN_SETTINGS = (
     *("response", "transform", "coords", "crs", "covariates", "groups", "varying", "categorical", "reference"),
     *("raw_response", "family", "exposure", "trials", "overdispersion", "kernel", "nu", "anisotropic", "block"),
     "contiguity",
 )
 """All that a `Design` depends on, beside the table."""
-_BOUND_TO_DATA = (*_DESIGN_SETTINGS, "shares", "range_median", "pc_range", "pc_sd", "baseline")
+_BOUND_TO_DATA = (*DESIGN_SETTINGS, "shares", "range_median", "pc_range", "pc_sd", "baseline")
 """Settings in the names or units of one data set, which would be wrong for the next."""
 MEASUREMENTS_ONLY = ("construction", "r2_distribution")
 """Choices of the prior that counts refuse, and for which the Prior page then has no control."""
 _DATA_SECTIONS = ("data", "regions", "ReadOptions", "ModelSpec")
-_CACHE: dict[str, Any] = {"max_entries": 8, "ttl": "2h"}
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,8 @@ class Workspace:
             return table
         if not (regions.get("key") and regions.get("region_key")):
             raise InputError("Choose the two columns that join the table to the polygons, under Regions.")
-        return _joined(self.table_key, table, self.region_table(), regions["key"], regions["region_key"])
+        join = cached(join_regions, self.table_key, spinner="Joining the polygons…")
+        return join(table, self.region_table(), regions["key"], regions["region_key"])
 
     @property
     def table_key(self) -> str:
@@ -142,14 +143,15 @@ class Workspace:
         if self.spec["kernel"] == "blocked" and not self.spec["block"]:
             raise InputError("Choose the column of blocks, under Spatial effect on the Data page.")
         spec = self.spec.build()
-        key = _digest([self.table_key, spec.model_dump(mode="json", include=set(_DESIGN_SETTINGS))])
-        return Inputs(spec, table, _design(key, table, spec), key)
+        key = _digest([self.table_key, spec.model_dump(mode="json", include=set(DESIGN_SETTINGS))])
+        return Inputs(spec, table, cached(build_design, key, spinner="Checking the data…")(table, spec), key)
 
     def _read(self, source: dict[str, Any], options: dict[str, Any]) -> Table:
         path = self._files / source["file"]
         if not path.exists():
             raise InputError(f"The stored copy of {source['name']} has been removed. Upload it again.")
-        return _table(str(path), source["name"], json.dumps(options, sort_keys=True))
+        read = cached(read_table, _digest([str(path), source["name"], options]), spinner="Reading the file…")
+        return read(path, ReadOptions(**options), source["name"])
 
     def _keep(self, content: bytes) -> str:
         name = hashlib.sha256(content).hexdigest()
@@ -186,18 +188,3 @@ class Workspace:
 
 def _digest(values: object) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
-
-
-@st.cache_resource(show_spinner="Reading the file…", **_CACHE)
-def _table(path: str, name: str, options: str) -> Table:
-    return read_table(path, ReadOptions(**json.loads(options)), name)
-
-
-@st.cache_resource(show_spinner="Joining the polygons…", **_CACHE)
-def _joined(key: str, _table: Table, _regions: Table, column: str, region_column: str) -> Table:
-    return join_regions(_table, _regions, column, region_column)
-
-
-@st.cache_resource(show_spinner="Checking the data…", **_CACHE)
-def _design(key: str, _table: Table, _spec: ModelSpec) -> Design:
-    return build_design(_table, _spec)

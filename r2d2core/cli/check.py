@@ -33,8 +33,7 @@ def command(
 
     show_table(score_table(checks).iloc[:, :-1])
     say("\n" + "\n".join([*(f"{METHODS[name]}. {READINGS[name]}" for name in checks.by_method), *checks.notes]))
-    for warning in checks.warnings:
-        warn(warning)
+    warn(*checks.warnings)
     if not run.is_dir():
         warn("A zipped run is not changed, so these checks are not stored with it. Unzip it to keep them.")
     if out is not None and model is not None:

@@ -56,16 +56,14 @@ def command(
         members = runs if set_name is None or out is None else _save_set(runs[0], set_name, out, placement, progress)
         comparison = gather(members, checks, placement, progress)
 
-    for warning in comparison.fit_warnings:
-        warn(warning)
+    warn(*comparison.fit_warnings)
     _show_in_blocks(comparison.table)
     say(" ".join(comparison.notes))
     for scored in score_tables(comparison.scores):
         say(f"\n{scored.title}. In brackets, the difference from the first run ± its standard error.")
         show_table(scored.table)
         say(scored.verdict)
-    for warning in comparison.score_warnings:
-        warn(warning)
+    warn(*comparison.score_warnings)
     if out is not None:
         comparison.save(out, overwrite=overwrite or set_name is not None)
         say(f"Saved to {out}")

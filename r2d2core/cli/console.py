@@ -12,6 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from r2d2core.base.text import name_rows
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -36,8 +38,9 @@ def say(text: str = "", *, error: bool = False) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def warn(text: str) -> None:
-    say(f"Warning: {text}", error=True)
+def warn(*texts: str) -> None:
+    for text in texts:
+        say(f"Warning: {text}", error=True)
 
 
 def show_table(frame: pd.DataFrame) -> None:
@@ -62,7 +65,6 @@ def read_and_tell(path: Path, reading: ReadOptions, join: JoinOptions | None = N
 
 def tell_design(spec: ModelSpec, design: Design) -> None:
     """Say which rows are used and how, and give the warnings that come before a fit."""
-    from r2d2core.base.text import name_rows
     from r2d2core.model.idle import idle_warnings
 
     say(" ".join([f"Using {len(design):,} rows at {len(design.sites):,} sites.", *design.notes]))
@@ -71,8 +73,7 @@ def tell_design(spec: ModelSpec, design: Design) -> None:
         rows_by_reason[entry.reason].append(entry.row)
     for reason, rows in rows_by_reason.items():
         say(f"Left out {name_rows(rows, _MAX_LISTED_ROWS)}: {reason}")
-    for message in (*design.warnings, *idle_warnings(spec)):
-        warn(message)
+    warn(*design.warnings, *idle_warnings(spec))
 
 
 @contextmanager

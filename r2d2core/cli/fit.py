@@ -52,9 +52,7 @@ def command(
     say()
     if posterior.convergence.converged:
         say(posterior.convergence.verdict)
-    for message in posterior.warnings:
-        if message not in design.warnings:
-            warn(message)
+    warn(*(message for message in posterior.warnings if message not in design.warnings))
     save = partial(save_run, posterior=posterior, table=table, name=name)
     try:
         save(out, overwrite=overwrite)

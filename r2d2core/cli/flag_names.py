@@ -16,10 +16,8 @@ CLASS_PANELS = {
 }
 
 PLACEHOLDERS = {
-    **dict.fromkeys(
-        ("response", "covariates", "groups", "varying", "categorical", "exposure", "trials", "block"), "COL"
-    ),
-    **dict.fromkeys(("key", "region_key"), "COL"),
+    **dict.fromkeys(("response", "covariates", "groups", "varying", "categorical"), "COL"),
+    **dict.fromkeys(("exposure", "trials", "block", "key", "region_key"), "COL"),
     "regions": "FILE",
     "coords": "X Y",
     "crs": "CRS",

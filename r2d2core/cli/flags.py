@@ -27,20 +27,9 @@ Afresh = Annotated[bool, typer.Option("--overwrite", help="Start afresh, instead
 
 _MAX_SPEC_BYTES = 4_000_000
 _PANEL_OF = {name: panel for panel, names in PANELS.items() for name in names}
-_SPEC_FILE = inspect.Parameter(
-    "spec_file",
-    inspect.Parameter.KEYWORD_ONLY,
-    default=None,
-    annotation=Annotated[
-        Path | None,
-        typer.Option(
-            "--spec",
-            metavar="FILE",
-            help="A model as JSON, such as a run's spec.json. Flags override it.",
-            rich_help_panel="Model",
-        ),
-    ],
-)
+_SPEC_HELP = "A model as JSON, such as a run's spec.json. Flags override it."
+_SPEC_FILE = Annotated[Path | None, typer.Option("--spec", metavar="FILE", help=_SPEC_HELP, rich_help_panel="Model")]
+_keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY, default=None)
 
 
 def with_options(
@@ -69,7 +58,9 @@ def with_options(
         if name not in groups
     ]
     fields = sorted(((name, group) for group, names in offered.items() for name in names), key=_place_in_help)
-    parameters = [*own, *[_SPEC_FILE] * (ModelSpec in offered), *(_parameter(*field) for field in fields)]
+    if ModelSpec in offered:
+        own.append(_keyword("spec_file", annotation=_SPEC_FILE))
+    parameters = [*own, *(_parameter(*field) for field in fields)]
     run.__dict__["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     run.__name__, run.__doc__ = command.__name__, command.__doc__
@@ -103,9 +94,7 @@ def _parameter(name: str, group: type[Options]) -> inspect.Parameter:
     option = typer.Option(
         flag, metavar=placeholder, help=description + _default_words(field), show_default=False, rich_help_panel=panel
     )
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
-    )
+    return _keyword(name, annotation=Annotated[kind | None, option])
 
 
 def _alternatives(annotation: Any) -> Iterator[Any]:
@@ -130,7 +119,7 @@ def _build(
 ) -> Options:
     """Take the group's own flags out of `values`."""
     chosen = {name: value for name, value in defaults.items() if name in group.model_fields}
-    if group is ModelSpec and (path := values.pop(_SPEC_FILE.name)):
+    if group is ModelSpec and (path := values.pop("spec_file")):
         chosen |= _read_spec(path)
     for name in names:
         if (value := values.pop(name)) is not None:
@@ -145,9 +134,8 @@ def _build(
 def _pairs(name: str, texts: list[str]) -> dict[str, str]:
     for text in texts:
         if "=" not in text:
-            raise InputError(
-                f"{flag_name(name)} cannot be {text!r}. Write it as {PLACEHOLDERS.get(name, 'KEY=VALUE')}."
-            )
+            form = PLACEHOLDERS.get(name, "KEY=VALUE")
+            raise InputError(f"{flag_name(name)} cannot be {text!r}. Write it as {form}.")
     return dict(text.split("=", 1) for text in texts)
 
 

@@ -47,7 +47,6 @@ def command(
         prediction = run_prediction(fit.posterior, plan, progress)
     for note in prediction.notes:
         say(note)
-    for warning in prediction.warnings:
-        warn(warning)
+    warn(*prediction.warnings)
     prediction.save(out, overwrite=overwrite)
     say(f"Predicted {prediction.predicted.sum():,} of {counted(len(prediction.table), 'row')}. Saved to {out}")

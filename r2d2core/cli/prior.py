@@ -50,8 +50,7 @@ def command(
         show_table(found.table.filter(["dependence", *COLUMNS, *R2_COLUMNS]).dropna(axis=1))
     for note in found.notes:
         say(note)
-    for warning in found.warnings:
-        warn(warning)
+    warn(*found.warnings)
     say(f"\nWrote prior_draws.csv and prior_table.csv to {out}.")
 
 

@@ -48,6 +48,5 @@ def command(
         report_of_run(opened, posterior, prediction).save(out, overwrite=overwrite)
         if stored_checks(opened) is None:
             say("This run has not been checked. To have the checks in its report, use `r2d2 check` first.")
-    for warning in (*posterior.warnings, *(prediction.warnings if prediction else ())):
-        warn(warning)
+    warn(*posterior.warnings, *(prediction.warnings if prediction else ()))
     say(f"Saved to {out}")

@@ -3,11 +3,12 @@
 from functools import partial
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from pages.parts.open_run import OpenRun
 from pages.parts.state import Draft
 from pages.parts.text import explained, md
-from pages.parts.widgets import action, chart, download, field
+from pages.parts.widgets import action, chart, download, field, row
 from pages.parts.workspace import Workspace
 from r2d2core.base.spreadsheet import csv_bytes
 from r2d2core.base.text import duration
@@ -22,11 +23,17 @@ _LONG_SECONDS = 60
 _OFFER = "The checks set your data beside data that the fit simulates, and score its predictions of rows left out."
 
 
-def request_checks(workspace: Workspace, opened: OpenRun, checks: Checks | None) -> None:
+def check_settings(workspace: Workspace) -> Draft[CheckSettings]:
     draft = Draft(CheckSettings, workspace.state)
-    with opened.actions, st.popover("Settings"):
+    with st.popover("Settings"):
         field(draft, "folds", "Folds of cross-validation")
         field(draft, "blocks", "Blocks of sites")
+    return draft
+
+
+def request_checks(workspace: Workspace, opened: OpenRun, checks: Checks | None) -> None:
+    with opened.actions:
+        draft = check_settings(workspace)
     with explained(stop=False):
         settings = draft.build()
         if opened.run.job(KIND).status().active or (checks is not None and checks.covers(settings)):
@@ -36,9 +43,9 @@ def request_checks(workspace: Workspace, opened: OpenRun, checks: Checks | None)
             refits += f" That may take {duration(seconds)}."
         if checks is None:
             st.markdown(_OFFER)
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with row():
             again = checks is not None and checks.cross_validation is not None
-            label = "Run the checks" if checks is None else "Cross-validate" + " with these settings" * again
+            label = "Cross-validate with these settings" if again else "Cross-validate" if checks else "Run the checks"
             action(label, _start, opened, settings, key="start-checks", type="secondary" if again else "primary")
             if checks is None and settings.folds:
                 action("Run without cross-validation", _start, opened, settings.replace(folds=0), key="quick-checks")
@@ -51,21 +58,18 @@ def _start(opened: OpenRun, settings: CheckSettings) -> None:
 
 def show_checks(opened: OpenRun, checks: Checks) -> None:
     model = opened.posterior.model
-    provisional = ["The fit has not converged, so these checks are provisional."]
-    if warnings := provisional * (not opened.posterior.convergence.converged) + list(checks.warnings):
+    provisional = "The fit has not converged, so these checks are provisional."
+    if warnings := checks.warnings if opened.posterior.convergence.converged else (provisional, *checks.warnings):
         st.warning("  \n".join(map(md, warnings)), icon=":material/warning:")
     st.markdown("**Scores of rows that were held out**, ± one standard error")
     st.table(score_table(checks).map(md), border="horizontal", hide_index=True)
 
     left, right = st.columns(2, gap="large")
-    with left:
-        _panel("histogram", "Does the model reproduce the data?", histogram_chart(model, checks.histogram))
+    _panel(left, "histogram", "Does the model reproduce the data?", histogram_chart(model, checks.histogram))
     if checks.variogram is not None:
-        with right:
-            _panel("variogram", "Does it have the spatial pattern right?", variogram_chart(model, checks.variogram))
+        _panel(right, "variogram", "Does it have the spatial pattern right?", variogram_chart(model, checks.variogram))
     for column, (method, scores) in zip(st.columns(2, gap="large"), checks.by_method.items(), strict=False):
-        with column:
-            _panel(method, METHODS[method], held_out_chart(model, scores))
+        _panel(column, method, METHODS[method], held_out_chart(model, scores))
 
     st.caption(md(" ".join(checks.notes)))
     if checks.cross_validation is not None and model.design.sites.located:
@@ -80,7 +84,7 @@ def show_checks(opened: OpenRun, checks: Checks) -> None:
             download(md(f"{name}.csv"), partial(csv_bytes, table), f"{name}.csv", type="tertiary")
 
 
-def _panel(check: str, title: str, content: Chart) -> None:
-    st.markdown(f"**{title}**")
-    st.caption(READINGS[check])
-    chart(chart_figure(content, height=270), check)
+def _panel(place: DeltaGenerator, check: str, title: str, content: Chart) -> None:
+    place.markdown(f"**{title}**")
+    place.caption(READINGS[check])
+    chart(chart_figure(content, height=270), check, place)

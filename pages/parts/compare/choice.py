@@ -2,20 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from pages.parts.open_run import load_posterior, open_run, opened_run, progress_bar, run_time, watch
+from pages.parts.open_run import load_posterior, open_run, opened_run, progress_bar, run_labels, watch
 from pages.parts.shell import next_step
 from pages.parts.text import explained, md
-from pages.parts.widgets import action, synced
+from pages.parts.widgets import action, row, select, synced
 from pages.parts.workspace import Workspace
 from r2d2core.base.errors import InputError
 from r2d2core.base.settings import FitSettings
 from r2d2core.present.comparison.comparison import Comparison
 from r2d2core.present.plots.theme import SERIES
-from r2d2core.present.sentences.comparison import short_names, unique_names
+from r2d2core.present.sentences.comparison import short_names
 from r2d2core.results.comparison.sets import plan_set
 from r2d2core.results.comparison.settings import SETS
 from r2d2core.results.posterior import Posterior
@@ -64,7 +65,7 @@ def cancel_all(work: Sequence[Run | Job]) -> None:
 def offer_sets(workspace: Workspace) -> None:
     """Ends the page if there is neither data nor a run."""
     runs = {run.id: run for run in workspace.runs.runs() if run.status().finished}
-    labels = _labels(list(runs.values())) | ({_CURRENT: "The current settings"} if workspace.has_data else {})
+    labels = run_labels(list(runs.values())) | ({_CURRENT: "The current settings"} if workspace.has_data else {})
     if not labels:
         st.info("There is nothing to compare yet.", icon=":material/info:")
         next_step("data", "Choose your data")
@@ -75,15 +76,8 @@ def offer_sets(workspace: Workspace) -> None:
     wanted = (saved.get("base") if saved.get("opened") == opened else None, opened, *labels)
     base = next(key for key in wanted if key in labels)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        synced(
-            st.selectbox,
-            "Fit one model under several priors",
-            key="compare-base",
-            value=base,
-            save=lambda key: _keep_base(workspace, key),
-            options=list(labels),
-            format_func=labels.get,
-        )
+        keep = partial(_keep_base, workspace)
+        select("Fit one model under several priors", labels, base, key="compare-base", save=keep)
         clicked = [
             name
             for name, label in _BUTTONS.items()
@@ -101,7 +95,9 @@ def choose_runs(workspace: Workspace) -> Chosen:
     done = [run for key, run in runs.items() if statuses[key].finished]
     wanted = saved["runs"] if "runs" in saved else _first_pair(done, opened_run(workspace))
     ids = [key for key in wanted if key in runs]
-    labels = _labels([run for key, run in runs.items() if key in ids or statuses[key].finished or statuses[key].active])
+    labels = run_labels(
+        [run for key, run in runs.items() if key in ids or statuses[key].finished or statuses[key].active]
+    )
     of_set = bool(ids) and set(ids) <= set(saved.get("labels", ()))
     names = [saved["labels"][key] for key in ids] if of_set else short_names([runs[key].name for key in ids])
     if of_set:
@@ -175,24 +171,17 @@ def _follow(runs: Mapping[str, Run], statuses: Mapping[str, Status]) -> None:
 
         def show(run: Run) -> None:
             if run.id == active[name].id:
-                with st.container(horizontal=True, vertical_alignment="center"):
+                with row():
                     progress_bar(run.status(), lead)
                     action("Cancel", cancel_all, list(active.values()), key="cancel-set", icon=":material/stop:")
 
         watch(list(active.values()), show)
     for label, run in runs.items():
         if not ((status := statuses[run.id]).active or status.finished):
-            with st.container(horizontal=True, vertical_alignment="center"):
+            with row():
                 st.warning(f"**{md(label)}** has no results. {md(status.message)}", icon=":material/warning:")
                 if status.state in ("failed", "cancelled"):
                     action("Restart", run.restart, key=f"restart-{run.id}", icon=":material/replay:")
-
-
-def _labels(runs: Sequence[Run]) -> dict[str, str]:
-    def label(run: Run) -> str:
-        return run.name if run.status().state in ("damaged", "newer") else f"{run.name} · {run_time(run)}"
-
-    return dict(zip((run.id for run in runs), unique_names(map(label, runs[::-1]))[::-1], strict=True))
 
 
 def _load(name: str, run: Run) -> Posterior:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import streamlit as st
 
+from pages.parts.checks.view import check_settings
 from pages.parts.compare.choice import Chosen, cancel_all
 from pages.parts.open_run import progress_bar, watch
-from pages.parts.state import Draft
 from pages.parts.text import explained, md, show_warnings
-from pages.parts.widgets import action, field
+from pages.parts.widgets import action, row
 from r2d2core.present.sentences.comparison import SMALLEST_CLEAR_ELPD, score_tables
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.runs.check_job import KIND, start_checks
@@ -40,23 +40,19 @@ def scores(chosen: Chosen) -> None:
 
 
 def _offer(chosen: Chosen) -> None:
-    checks, draft = chosen.comparison.checks, Draft(CheckSettings, chosen.workspace.state)
+    checks = chosen.comparison.checks
     unscored = [run for name, run in chosen.runs.items() if name not in checks]
     if not checks:
         st.markdown("Score how well each run predicts rows that were held out from it.")
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with row():
         if unscored:
             quick = CheckSettings(folds=0)
             action("Score by leave-one-out", _start, unscored, quick, key="score-loo", type="primary")
         button = st.container(width="content")
-        with st.popover("Settings"):
-            field(draft, "folds", "Folds of cross-validation")
-            field(draft, "blocks", "Blocks of sites")
+        draft = check_settings(chosen.workspace)
         with explained(stop=False):
             settings = draft.build()
-            lacking = [
-                run for name, run in chosen.runs.items() if not (name in checks and checks[name].covers(settings))
-            ]
+            lacking = [run for name, run in chosen.runs.items() if run in unscored or not checks[name].covers(settings)]
             idle = not (lacking and settings.folds)
             with button:
                 action("Cross-validate", _start, lacking, settings, key="score-folds", disabled=idle)

@@ -22,11 +22,9 @@ def results(chosen: Chosen) -> None:
 
 def posteriors(chosen: Chosen) -> None:
     st.caption("Curves that lie on top of each other mean that the data has had the say. Only the R2D2 prior has a W.")
-    for column, (name, figure) in zip(
-        st.columns(2, gap="large"), density_figures(chosen.comparison.posteriors).items(), strict=False
-    ):
-        with column:
-            chart(figure, f"compare-{name}")
+    figures = density_figures(chosen.comparison.posteriors)
+    for column, (name, figure) in zip(st.columns(2, gap="large"), figures.items(), strict=False):
+        chart(figure, f"compare-{name}", column)
 
 
 def effects(chosen: Chosen) -> None:

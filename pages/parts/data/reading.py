@@ -6,10 +6,12 @@ from typing import Any
 import streamlit as st
 from pandas.api.types import is_numeric_dtype
 
+from pages.parts.caching import cached
 from pages.parts.text import md
-from pages.parts.widgets import action, field
+from pages.parts.widgets import action, field, row
 from pages.parts.workspace import Inputs, Workspace
 from r2d2core.model.data.checks import missing_codes
+from r2d2core.model.spec import ModelSpec
 from r2d2core.tables.table import Table
 from r2d2core.tables.values import label
 
@@ -35,7 +37,7 @@ def show_ambiguities(workspace: Workspace, table: Table) -> None:
         if ambiguity.setting == "sheet":
             st.caption(md(ambiguity.message))
             continue
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with row():
             st.warning(md(ambiguity.message), icon=":material/help:")
             for choice in ambiguity.choices:
                 words = _YES_NO[choice] if isinstance(choice, bool) else _WORDS.get(choice, choice or "None")
@@ -45,7 +47,7 @@ def show_ambiguities(workspace: Workspace, table: Table) -> None:
 
 def offer_missing_codes(workspace: Workspace, inputs: Inputs) -> None:
     """A button for each value such as -9999 that the design warns of."""
-    if codes := _suspected_codes(inputs.key, inputs):
+    if codes := cached(_suspected_codes, inputs.key, entries=32)(inputs.spec, inputs.table):
         with st.container(horizontal=True):
             for code in codes:
                 declared = [*workspace.reading["missing"], code]
@@ -73,9 +75,7 @@ def reading_settings(workspace: Workspace, table: Table | None) -> None:
                 _setting(workspace, "sheet", **automatic)
 
 
-@st.cache_data(max_entries=32, show_spinner=False)
-def _suspected_codes(key: str, _inputs: Inputs) -> list[str]:
-    spec, table = _inputs.spec, _inputs.table
+def _suspected_codes(spec: ModelSpec, table: Table) -> list[str]:
     names = [spec.response, spec.exposure, spec.trials, *(spec.coords or ()), *spec.all_covariates]
     columns = [table.column(name) for name in names if name and name in table and name not in spec.categorical]
     numbers = [column.dropna().to_numpy(float) for column in columns if is_numeric_dtype(column)]

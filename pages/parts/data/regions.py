@@ -6,7 +6,7 @@ import streamlit as st
 
 from pages.parts.data.roles import assign
 from pages.parts.text import explained, md
-from pages.parts.widgets import action, synced, upload
+from pages.parts.widgets import action, row, select, upload
 from pages.parts.workspace import Workspace
 from r2d2core.tables.reading import EXTENSIONS
 from r2d2core.tables.table import Table
@@ -25,7 +25,7 @@ def regions_settings(workspace: Workspace, table: Table) -> None:
             label = "GeoJSON, GeoPackage or zipped shapefile"
             upload(label, key="regions", types=EXTENSIONS, save=partial(_join, workspace))
             return
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with row():
             st.markdown(md(regions["name"]), width="stretch")
             action("Remove", _remove, workspace, key="remove-regions")
         polygons = workspace.region_table()
@@ -46,9 +46,7 @@ def _choose(workspace: Workspace, name: str, label: str, choices: list[str]) -> 
             workspace.guess_join()
         _free_key(workspace)
 
-    chosen = workspace.regions.get(name)
-    value = chosen if chosen in choices else None
-    synced(st.selectbox, label, key=f"regions-{name}", value=value, save=save, options=choices, index=None)
+    select(label, choices, workspace.regions.get(name), key=f"regions-{name}", save=save)
 
 
 def _join(workspace: Workspace, name: str, content: bytes) -> None:

@@ -7,7 +7,7 @@ import streamlit as st
 
 from pages.parts.state import Draft
 from pages.parts.text import md
-from pages.parts.widgets import field, synced
+from pages.parts.widgets import field, select, synced
 from pages.parts.workspace import MEASUREMENTS_ONLY, Workspace
 from r2d2core.base.limits import MAX_LEVELS
 from r2d2core.model.names import FAMILY_WORDS, KERNEL_WORDS
@@ -38,8 +38,7 @@ def assign(spec: Draft, name: str, value: Any) -> None:
         )
     if name == "categorical":
         spec.update(varying=[column for column in spec["varying"] if column not in value])
-    uncoded = set(spec["reference"]) - set(spec["covariates"])
-    spec.update(reference={column: level for column, level in spec["reference"].items() if column not in uncoded})
+    spec.update(reference={name: level for name, level in spec["reference"].items() if name in spec["covariates"]})
     spec.reset(*_made_obsolete(spec, name))
     if any(spec[setting] != old and (spec[setting] or old) for setting, old in before.items()):
         spec.reset("shares")
@@ -59,10 +58,8 @@ def choose_roles(workspace: Workspace, table: Table) -> None:
     spec, columns = workspace.spec, list(table.columns)
     others = [column for column in columns if column != spec["response"]]
     response, family, scale = st.columns(3)
-    with response:
-        _role(spec, "response", "Response", choices=columns, placeholder="Choose a column")
-    with family:
-        _role(spec, "family", "Kind of response", labels=FAMILY_WORDS)
+    _role(spec, "response", "Response", place=response, choices=columns, placeholder="Choose a column")
+    _role(spec, "family", "Kind of response", place=family, labels=FAMILY_WORDS)
     with scale:
         if spec["family"] == "gaussian":
             _role(spec, "transform", "Transform", labels=_TRANSFORMS)
@@ -100,16 +97,8 @@ def category_settings(workspace: Workspace, table: Table) -> None:
         for column in spec["covariates"]:
             if column in table.columns and (column in spec["categorical"] or column not in numeric):
                 levels, chosen = read_labels(table, column).levels[:MAX_LEVELS], spec["reference"].get(column)
-                synced(
-                    st.selectbox,
-                    f"Compare the levels of {md(column)} with",
-                    key=f"reference-{column}",
-                    value=chosen if chosen in levels else None,
-                    save=partial(save_reference, column),
-                    options=levels,
-                    index=None,
-                    placeholder="Automatic",
-                )
+                label, save = f"Compare the levels of {md(column)} with", partial(save_reference, column)
+                select(label, levels, chosen, key=f"reference-{column}", save=save, placeholder="Automatic")
 
 
 def spatial_settings(workspace: Workspace, table: Table) -> None:
@@ -159,9 +148,7 @@ def _choose_coordinates(workspace: Workspace, columns: list[str]) -> None:
     places = st.columns(3)
     for axis, label in enumerate(("East or longitude", "North or latitude")):
         with places[axis]:
-            value = pair[axis] if pair[axis] in columns else None
-            save = partial(save_column, axis)
-            synced(st.selectbox, label, key=f"coords-{axis}", value=value, save=save, options=columns, index=None)
+            select(label, columns, pair[axis], key=f"coords-{axis}", save=partial(save_column, axis))
     with places[2]:
         _choose_system(spec)
 
@@ -170,15 +157,17 @@ def _choose_system(spec: Draft) -> None:
     def save(text: str | None) -> None:
         assign(spec, "crs", f"EPSG:{text}" if text and text.isdigit() else text)
 
+    systems = list(dict.fromkeys([*_SYSTEMS, spec["crs"]]))
+    hint = "Choose one, or type an EPSG code such as 28992. A code adds coastlines, tiles and GeoJSON export."
     field(
         spec,
         "crs",
         "Coordinate system",
-        choices=list(dict.fromkeys([*_SYSTEMS, spec["crs"]])),
+        choices=systems,
         labels=_SYSTEMS,
         save=save,
         accept_new_options=True,
-        help="Choose one, or type an EPSG code such as 28992. A code adds coastlines, tiles and GeoJSON export.",
+        help=hint,
     )
 
 

@@ -4,7 +4,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from pages.parts.text import md
-from pages.parts.widgets import action, upload
+from pages.parts.widgets import action, row, upload
 from pages.parts.workspace import Workspace
 from r2d2core.model.samples import SAMPLES
 from r2d2core.tables.reading import EXTENSIONS
@@ -46,16 +46,15 @@ def choose_source(workspace: Workspace) -> None:
 
 def show_source(workspace: Workspace) -> DeltaGenerator:
     """The name of the data and the way to other data. Returns the row, for one more button."""
-    row = st.container(horizontal=True, vertical_alignment="center")
     sample = SAMPLES.get(workspace.data.get("sample", ""))
     name = sample.title if sample else workspace.data["name"]
-    with row:
+    with (actions := row()):
         guessed = "" if sample else " · Check the roles below: they start as guesses."
         st.markdown(f"**{md(name)}**{guessed}", help=md(sample.credit) if sample else None, width="stretch")
         if workspace.previous_name not in (None, workspace.data["name"]):
             action(f"Back to {md(workspace.previous_name)}", workspace.use_previous, key="previous", type="tertiary")
         st.button("Use other data", on_click=_set_changing, args=(True,), key="other-data")
-    return row
+    return actions
 
 
 def _set_changing(changing: bool) -> None:

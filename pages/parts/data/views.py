@@ -4,6 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from pages.parts.caching import cached
 from pages.parts.data.reading import offer_missing_codes
 from pages.parts.text import md, show_warnings
 from pages.parts.widgets import chart
@@ -22,34 +23,28 @@ def show_design(workspace: Workspace, inputs: Inputs) -> None:
     show_warnings([warning for warning in design.warnings if warning not in beside_their_settings])
     offer_missing_codes(workspace, inputs)
     preposition, place = ("at", "site") if design.sites.polygons is None else ("in", "region")
-    places = f" {preposition} {counted(len(design.sites), place)}"
-    st.markdown(f"**{counted(len(design), 'row')}{places * design.sites.located}.**")
+    places = f" {preposition} {counted(len(design.sites), place)}" if design.sites.located else ""
+    st.markdown(f"**{counted(len(design), 'row')}{places}.**")
     if design.sites.located:
-        chart(_response_map(inputs.key, inputs), "response-map")
+        chart(cached(_response_map, inputs.key)(inputs), "response-map")
     st.caption(md(" ".join(design.notes)))
 
 
 def show_tables(workspace: Workspace, table: Table, inputs: Inputs | None) -> None:
     left_out = inputs.design.left_out if inputs else ()
-    labels = ["Preview", "Columns"] + [f"Rows left out ({len(left_out):,})"] * bool(left_out)
+    labels = ["Preview", "Columns"] + ([f"Rows left out ({len(left_out):,})"] if left_out else [])
     preview, columns, *omitted = st.tabs(labels)
     shown = table.frame.head(_PREVIEW_ROWS).set_axis(pd.Index(table.rows[:_PREVIEW_ROWS]))
     preview.dataframe(shown, height=300, placeholder="missing")
     extent = f"The first {_PREVIEW_ROWS:,} of {len(table):,} rows. " if len(table) > _PREVIEW_ROWS else ""
     preview.caption(f"{extent}Rows are numbered as in the file.")
-    columns.dataframe(_described(workspace.table_key, table).rename(columns=str.capitalize), hide_index=True)
+    described = cached(describe_columns, workspace.table_key)(table)
+    columns.dataframe(described.rename(columns=str.capitalize), hide_index=True)
     for tab in omitted:
         reasons = {"Row in the file": [gap.row for gap in left_out], "Why": [gap.reason for gap in left_out]}
         tab.dataframe(pd.DataFrame(reasons), hide_index=True, width="content")
 
 
-@st.cache_resource(max_entries=8, show_spinner=False)
-def _response_map(key: str, _inputs: Inputs) -> go.Figure:
-    design = _inputs.design
-    layer = response_layer(design, _inputs.spec.family)
-    return layer.figure(design.sites, hover=site_labels(design), height=400)
-
-
-@st.cache_resource(max_entries=8, show_spinner=False)
-def _described(key: str, _table: Table) -> pd.DataFrame:
-    return describe_columns(_table)
+def _response_map(inputs: Inputs) -> go.Figure:
+    layer = response_layer(inputs.design, inputs.spec.family)
+    return layer.figure(inputs.design.sites, hover=site_labels(inputs.design), height=400)

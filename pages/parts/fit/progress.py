@@ -8,7 +8,7 @@ import streamlit as st
 from pages.parts.open_run import differences, opened_run, progress_bar, watch
 from pages.parts.shell import next_step
 from pages.parts.text import explained, md
-from pages.parts.widgets import action, chart
+from pages.parts.widgets import action, chart, row
 from pages.parts.workspace import Workspace
 from r2d2core.base.text import duration
 from r2d2core.model.families import COUNT_FAMILIES
@@ -33,7 +33,7 @@ def follow_runs(workspace: Workspace) -> None:
 def _progress(run: Run) -> None:
     status = run.status()
     with st.container(border=True):
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with row():
             st.markdown(f"**{md(run.name)}**", width="stretch")
             action("Cancel", run.cancel, key=f"cancel-{run.id}", icon=":material/stop:")
         progress_bar(status)

@@ -40,9 +40,7 @@ def _row(workspace: Workspace, run: Run) -> None:
     badge, details = f":{_COLOURS.get(status.state, 'red')}-badge[{status.state.capitalize()}]", []
     with suppress(InputError):  # The status has the reason why a run cannot be read.
         record = run.record
-        details.append(
-            f"{run_time(run)} · {record.data_name} · {model_words(record.spec)} · {prior_words(record.spec)}"
-        )
+        details = [f"{run_time(run)} · {record.data_name} · {model_words(record.spec)} · {prior_words(record.spec)}"]
         if status.finished and not run.result.converged:
             badge = ":orange-badge[Not converged]"
     if not status.finished:

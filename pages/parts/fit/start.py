@@ -2,14 +2,15 @@
 
 import streamlit as st
 
+from pages.parts.caching import cached
 from pages.parts.open_run import differences, open_run, opened_run
 from pages.parts.text import explained, md, show_warnings
-from pages.parts.widgets import action, field
+from pages.parts.widgets import action, field, row
 from pages.parts.workspace import Inputs, Workspace
 from r2d2core.base.settings import FitSettings
 from r2d2core.base.text import counted
 from r2d2core.model.names import model_words, prior_words
-from r2d2core.sampling.forecast import Forecast, forecast_fit
+from r2d2core.sampling.forecast import forecast_fit
 
 _SAMPLERS = {"collapsed": "Collapsed (fast)", "gibbs": "Gibbs (the paper's; slow)"}
 _SOLVERS = {"auto": "Automatic", "dense": "Exact (dense)", "vecchia": "Nearest neighbours (Vecchia)"}
@@ -24,7 +25,7 @@ def start_panel(workspace: Workspace, inputs: Inputs) -> None:
         about = about.container(gap=None)
         about.markdown(f"**{md(model_words(spec))}**")
         about.caption(md(f"{counted(len(design), 'row')} of {workspace.data['name']}. Prior: {prior_words(spec)}."))
-        with controls, st.container(horizontal=True, vertical_alignment="center"):
+        with controls, row():
             # The key changes with each new run, which empties the box.
             box = f"run-name-{latest.id}" if latest else "run-name"
             name = st.text_input("Name", key=box, placeholder="Name (optional)", label_visibility="collapsed")
@@ -32,9 +33,8 @@ def start_panel(workspace: Workspace, inputs: Inputs) -> None:
             clicked = st.button(label, key="start", type="secondary" if done else "primary", disabled=busy)
         if clicked:  # Not a callback, which could run before that of a setting typed just before the click.
             with explained(stop=False):
-                open_run(
-                    workspace, workspace.runs.start_fit(spec, workspace.settings.build(), inputs.table, design, name)
-                )
+                settings = workspace.settings.build()
+                open_run(workspace, workspace.runs.start_fit(spec, settings, inputs.table, design, name))
                 st.rerun()
         if not done:
             show_warnings(design.warnings)
@@ -72,10 +72,5 @@ def _sampler_settings(workspace: Workspace) -> None:
 
 def _show_forecast(inputs: Inputs, settings: FitSettings) -> None:
     key = inputs.key + inputs.spec.model_dump_json() + settings.model_dump_json()
-    if (forecast := _forecast(key, inputs, settings)).is_long:
+    if (forecast := cached(forecast_fit, key, entries=32)(inputs.spec, inputs.design, settings)).is_long:
         st.info(md(forecast.sentence), icon=":material/schedule:")
-
-
-@st.cache_resource(max_entries=32, show_spinner=False)
-def _forecast(key: str, _inputs: Inputs, _settings: FitSettings) -> Forecast:
-    return forecast_fit(_inputs.spec, _inputs.design, _settings)

@@ -5,22 +5,23 @@ from functools import partial
 import numpy as np
 import streamlit as st
 
+from pages.parts.caching import cached
 from pages.parts.open_run import OpenRun
-from pages.parts.text import explained, md, number
+from pages.parts.text import explained, md
 from pages.parts.widgets import chart, download
 from r2d2core.base.arrays import Floats
+from r2d2core.base.text import number
 from r2d2core.geo.frame import MapFrame
 from r2d2core.present.plots.layers import EXCEEDANCE, Layer, exceedance_layer, map_layers, site_labels
 from r2d2core.present.plots.maps import MAX_DRAWN_SITES
 from r2d2core.results.geodata import geodata_bytes
-from r2d2core.results.posterior import Posterior
 
 _NEEDS_CRS = "This needs to know where on Earth the sites are: give an EPSG code on the Data page, and fit again."
 _TILES = "Fetches map tiles from CARTO over the internet, which tells it the area you are looking at."
 
 
 def show_map(opened: OpenRun) -> None:
-    design, subjects = opened.posterior.design, _layers(opened.key, opened.posterior)
+    design, subjects = opened.posterior.design, cached(map_layers, opened.key)(opened.posterior)
     frame = MapFrame(design.sites)
     controls, picture = st.columns([1, 3], gap="medium")
     with controls:
@@ -28,8 +29,8 @@ def show_map(opened: OpenRun) -> None:
         layers = _exceedance(opened) if subject == EXCEEDANCE else subjects[subject]
         statistic = st.radio("Summary", list(layers), key="map-statistic") if len(layers) > 1 else next(iter(layers))
         layer = layers[statistic]
-        shared = " Rows that share a site are averaged." if len(design) > len(design.sites) else ""
-        st.caption(md(layer.meaning + shared * (len(layers) == 1)))
+        shared = " Rows that share a site are averaged." if len(design) > len(design.sites) and len(layers) == 1 else ""
+        st.caption(md(layer.meaning + shared))
         possible = frame.on_earth and layer.values.ndim == 1
         meaning = _TILES if frame.on_earth else _NEEDS_CRS
         tiles = st.toggle("Street map behind", key="map-tiles", disabled=not possible, help=meaning) and possible
@@ -48,10 +49,8 @@ def export_menu(opened: OpenRun) -> None:
     with st.popover("Export", icon=":material/download:"):
         st.caption("Every mapped value, for each row.")
         download("GeoPackage", partial(export, "gpkg"), "sites.gpkg", width="stretch")
-        reason = None if on_earth else _NEEDS_CRS
-        download(
-            "GeoJSON", partial(export, "geojson"), "sites.geojson", width="stretch", disabled=not on_earth, help=reason
-        )
+        refusal = {} if on_earth else {"disabled": True, "help": _NEEDS_CRS}
+        download("GeoJSON", partial(export, "geojson"), "sites.geojson", width="stretch", **refusal)
         download("CSV", opened.run.files()["sites.csv"].read_bytes, "sites.csv", width="stretch")
 
 
@@ -78,8 +77,3 @@ def _choose_window(frame: MapFrame, run_id: str) -> Floats:
             for label in ("West to east", "South to north")
         ]
     return frame.view[0] + np.ptp(frame.view, axis=0) * np.array(spans).T / 100
-
-
-@st.cache_resource(max_entries=8, show_spinner=False)
-def _layers(key: str, _posterior: Posterior) -> dict[str, dict[str, Layer]]:
-    return map_layers(_posterior)

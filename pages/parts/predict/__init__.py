@@ -1,0 +1,1 @@
+"""The parts of the Predict page: asking for a prediction, and showing it."""

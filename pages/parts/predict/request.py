@@ -50,8 +50,8 @@ def request_prediction(workspace: Workspace, opened: OpenRun) -> None:
     place = place if place in places else places[0]
     theta_only = bool(model.design.columns) if place in _GRIDS else settings["theta_only"] and bool(model.fields)
 
-    row = st.container(horizontal=True, vertical_alignment="bottom")
-    with row:
+    controls = st.container(horizontal=True, vertical_alignment="bottom")
+    with controls:
         save = partial(_remember, workspace, "place")
         options = {"options": places, "format_func": _PLACES.get, "required": True}
         synced(st.segmented_control, "Where", key="predict-place", value=place, save=save, **options)
@@ -72,17 +72,17 @@ def request_prediction(workspace: Workspace, opened: OpenRun) -> None:
             start_prediction(run, model, chosen, read_table(samples[0]) if place == "sample" else given)
 
     waiting = run.job(KIND).status().active or (place in ("table", "boundary") and file is None)
-    with row:
+    with controls:
         action("Predict", start, key="start-prediction", type="primary", disabled=waiting)
     if place in _GRIDS and theta_only:
-        row.caption("This grid has no covariates, so it gives the spatial effect alone.", width=230)
+        controls.caption("This grid has no covariates, so it gives the spatial effect alone.", width=230)
 
 
 def _places(model: Model, has_sample: bool) -> list[str]:
     if has_fixed_sites(model.spec):
         return ["own", "table"]
     gridded = model.design.sites.located and bool(model.fields) and not model.spec.block
-    return ["sample"] * has_sample + list(_GRIDS) * gridded + ["table"]
+    return [*(["sample"] if has_sample else []), *(_GRIDS if gridded else []), "table"]
 
 
 def _more_settings(model: Model, place: str, settings: Draft, reading: Draft) -> None:
@@ -119,7 +119,7 @@ def _own_file(workspace: Workspace, model: Model, place: str) -> tuple[Path, str
     if place == "boundary":
         label = "Polygons as GeoJSON, a GeoPackage or a zipped shapefile"
     else:
-        where = ["the region"] if sites.edges is not None else list(sites.names) * sites.located
+        where = ["the region"] if sites.edges is not None else sites.names if sites.located else []
         columns = [*where, *spec.all_covariates, *spec.groups, *filter(None, (spec.block, spec.exposure, spec.trials))]
         label = f"A row for each new site, with {listing(columns, 15)}"
     kept = name is not None and path.exists()

@@ -42,9 +42,8 @@ def _map(prediction: Prediction, layers: dict[str, Layer], side: str, default: s
     names = list(layers)
     choice, meaning = st.columns([2, 3], vertical_alignment="center")
     key = f"predict-{side}-{len(names)}"
-    layer = layers[
-        choice.selectbox(f"On the {side}", names, names.index(default), key=key, label_visibility="collapsed")
-    ]
+    name = choice.selectbox(f"On the {side}", names, names.index(default), key=key, label_visibility="collapsed")
+    layer = layers[name]
     meaning.caption(md(layer.meaning))
     chart(prediction_map(prediction, layer, height=400), f"prediction-{side}")
 

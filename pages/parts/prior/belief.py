@@ -1,13 +1,15 @@
 """The top of the Prior page: five ways to state one belief about R², and the R² that it really induces."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import streamlit as st
 
 from pages.parts.prior.view import MAX_PINNED, PriorView
-from pages.parts.text import md, number
+from pages.parts.text import md
 from pages.parts.widgets import chart, synced
+from r2d2core.base.text import number
 from r2d2core.present.plots.prior import r2_overlay
 from r2d2core.priors import elicitation
 from r2d2core.priors.count_r2 import count_r2_words
@@ -22,9 +24,8 @@ _PRECISION_HELP = "How sure you are. 2 is as unsure as a flat belief; 40 holds R
 
 def belief_controls(view: PriorView) -> None:
     if view.spec.prior != "r2d2":
-        st.markdown(
-            f"The fit will use the **{md(PRIOR_NAMES[view.spec.prior])}** prior, which takes no belief about R²."
-        )
+        name = md(PRIOR_NAMES[view.spec.prior])
+        st.markdown(f"The fit will use the **{name}** prior, which takes no belief about R².")
         st.caption("Its settings are under *Compare priors*, below.")
         st.button("Use the R2D2 prior", on_click=view.change, kwargs={"prior": "r2d2"})
         return
@@ -68,12 +69,12 @@ def induced_r2(view: PriorView) -> None:
 def _baseline(view: PriorView) -> None:
     meaning, control = st.columns([3, 1], vertical_alignment="center")
     meaning.caption(md(count_r2_words(view.model)))
-    with control:
-        rate, label = view.model.overall_rate, f"Baseline {view.model.family.words.mean}"
-        view.field("baseline", label, placeholder=number(rate), step=float(f"{rate / 5:.1g}"))
+    rate, label = view.model.overall_rate, f"Baseline {view.model.family.words.mean}"
+    view.field("baseline", label, place=control, placeholder=number(rate), step=float(f"{rate / 5:.1g}"))
 
 
-def adopt(view: PriorView, belief: Belief) -> None:
+def _adopt(view: PriorView, elicit: Callable[..., Belief], *statement: float) -> None:
+    belief = elicit(*statement, family=type(view.belief))
     view.change(a=belief.a, b=belief.b)
 
 
@@ -82,14 +83,11 @@ def _on_slider(value: float) -> float:
 
 
 def _between(view: PriorView, label: str, probability: float) -> None:
-    synced(
-        st.slider,
-        label,
-        key=f"prior-between-{probability}",
-        value=tuple(map(_on_slider, elicitation.interval(view.belief, probability))),
-        save=lambda ends: adopt(view, elicitation.from_interval(ends[0], ends[1], probability, type(view.belief))),
-        **_SLIDER,
-    )
+    def save(ends: tuple[float, float]) -> None:
+        _adopt(view, elicitation.from_interval, *ends, probability)
+
+    ends = tuple(map(_on_slider, elicitation.interval(view.belief, probability)))
+    synced(st.slider, label, key=f"prior-between-{probability}", value=ends, save=save, **_SLIDER)
 
 
 def _interval(view: PriorView) -> None:
@@ -103,35 +101,16 @@ def _quartiles(view: PriorView) -> None:
 
 def _mean(view: PriorView) -> None:
     mean, precision = (float(f"{value:.4g}") for value in elicitation.mean_and_precision(view.belief))
-    family, (left, right) = type(view.belief), st.columns([2, 1])
-    with left:
-        synced(
-            st.slider,
-            "Expected R² (mean)",
-            key="prior-mean",
-            value=_on_slider(mean),
-            save=lambda new: adopt(view, elicitation.from_mean(new, precision, family)),
-            **_SLIDER,
-        )
-    with right:
-        synced(
-            st.number_input,
-            "Precision",
-            key="prior-precision",
-            value=precision,
-            save=lambda new: adopt(view, elicitation.from_mean(mean, new, family)),
-            step=1.0,
-            format="%g",
-            help=_PRECISION_HELP,
-        )
+    left, right = st.columns([2, 1])
+    save_mean = partial(_adopt, view, partial(elicitation.from_mean, precision=precision))
+    synced(left.slider, "Expected R² (mean)", key="prior-mean", value=_on_slider(mean), save=save_mean, **_SLIDER)
+    save, box = partial(_adopt, view, elicitation.from_mean, mean), partial(right.number_input, step=1.0, format="%g")
+    synced(box, "Precision", key="prior-precision", value=precision, save=save, help=_PRECISION_HELP)
 
 
 def _shapes(view: PriorView) -> None:
-    left, right = st.columns(2)
-    with left:
-        view.field("a", SHAPE_LABELS["a"], step=0.5)
-    with right:
-        view.field("b", SHAPE_LABELS["b"], step=0.5)
+    for column, (name, label) in zip(st.columns(2), SHAPE_LABELS.items(), strict=True):
+        view.field(name, label, place=column, step=0.5)
 
 
 def _presets(view: PriorView) -> None:

@@ -8,8 +8,9 @@ import pandas as pd
 import streamlit as st
 
 from pages.parts.prior.view import PriorView
-from pages.parts.text import md, number
+from pages.parts.text import md
 from pages.parts.widgets import chart, synced
+from r2d2core.base.text import number
 from r2d2core.model.names import component_words, parameter_words
 from r2d2core.model.prior import log_range_mean
 from r2d2core.present.plots.intervals import interval_plot
@@ -117,7 +118,6 @@ def _share_controls(view: PriorView, labels: list[str]) -> None:
 def _range_controls(view: PriorView) -> None:
     sites = view.design.sites
     median = sites.scale * math.exp(log_range_mean(view.spec, sites))
-
     synced(
         st.number_input,
         f"Median range (ρ), {md(sites.unit)}",

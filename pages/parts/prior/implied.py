@@ -5,9 +5,10 @@ import pandas as pd
 import streamlit as st
 
 from pages.parts.prior.view import PriorView
-from pages.parts.text import md, number
-from pages.parts.widgets import chart
+from pages.parts.text import md
+from pages.parts.widgets import chart, download
 from r2d2core.base.spreadsheet import csv_bytes
+from r2d2core.base.text import number
 from r2d2core.model.names import parameter_words
 from r2d2core.present.plots.maps import site_maps
 from r2d2core.present.plots.prior import prior_densities
@@ -94,14 +95,7 @@ def table_over_ranges(view: PriorView) -> None:
     if not counts and (reason := why_infinite(view.spec, conditionals)):
         st.markdown(md(reason))
     _explain_s(view)
-    st.download_button(
-        "Download the table",
-        csv_bytes(table),
-        "prior_table.csv",
-        "text/csv",
-        on_click="ignore",
-        icon=":material/download:",
-    )
+    download("Download the table", lambda: csv_bytes(table), "prior_table.csv")
 
 
 def simulated_maps(view: PriorView) -> None:
@@ -120,7 +114,7 @@ def simulated_maps(view: PriorView) -> None:
         panels[f"{draw + 1}: R² {fraction(induced.r2[draw])}{kernel}"] = effects[draw]
     st.markdown(
         "**Simulated spatial effects, before any response is seen.** Each is one draw from the prior."
-        + " If they all look too patchy or too smooth, change the range (ρ)." * ("rho" in parameters)
+        + (" If they all look too patchy or too smooth, change the range (ρ)." if "rho" in parameters else "")
     )
     reach = float(np.quantile(np.abs(list(panels.values())), 0.99))
     label = f"Effect on the {view.model.family.words.predictor}" if view.model.family.counts else "Effect, in noise sds"
@@ -164,7 +158,7 @@ def _explain_s(view: PriorView) -> None:
     if view.model.family.counts:
         st.caption("S is how much a signal with W = 1 varies across these rows.")
         return
-    st.caption(_S_MEANING + f" {EXACT_MOMENTS}" * (view.spec.construction == "exact"))
+    st.caption(f"{_S_MEANING} {EXACT_MOMENTS}" if view.spec.construction == "exact" else _S_MEANING)
 
 
 def _held_shares(view: PriorView) -> str:

@@ -7,10 +7,11 @@ import pandas as pd
 import streamlit as st
 
 from pages.parts.prior.view import PRIOR_SETTINGS, PriorView
-from pages.parts.text import md, number
+from pages.parts.text import described, md
 from pages.parts.widgets import chart, synced
 from pages.parts.workspace import Workspace
 from r2d2core.base.errors import InputError
+from r2d2core.base.text import number
 from r2d2core.present.plots.prior import r2_bands
 from r2d2core.priors import elicitation
 from r2d2core.priors.description import PRIOR_NAMES, describe_priors
@@ -78,11 +79,7 @@ def more_settings(view: PriorView) -> None:
         if not counts:
             view.field("raw_response", "Apply these two in the response's own units")
     with description:
-        lines = describe_priors(view.spec, view.design).items()
-        st.markdown(
-            "**The priors that will be fitted**\n\n"
-            + "\n".join(f"- **{md(name)}.** {md(text)}" for name, text in lines)
-        )
+        st.markdown("**The priors that will be fitted**\n\n" + described(describe_priors(view.spec, view.design)))
         reset_button(view.workspace)
 
 
@@ -101,11 +98,9 @@ def _change_family(view: PriorView, family: str) -> None:
 def _tail_statements(view: PriorView) -> None:
     spec, sites = view.spec, view.design.sites
     bound, chance = st.columns([2, 1])
-    with bound:
-        default = number(PC_RANGE_FRACTION * sites.scale)
-        view.field("pc_range", f"The range (ρ) is below, {md(sites.unit)}", placeholder=default)
-    with chance:
-        view.field("pc_range_probability", "With chance", step=0.01)
+    default = number(PC_RANGE_FRACTION * sites.scale)
+    view.field("pc_range", f"The range (ρ) is below, {md(sites.unit)}", place=bound, placeholder=default)
+    view.field("pc_range_probability", "With chance", place=chance, step=0.01)
     bound, chance = st.columns([2, 1])
     with bound:
         if view.model.family.counts:
@@ -115,8 +110,7 @@ def _tail_statements(view: PriorView) -> None:
             view.field("pc_sd_ratio", "The spatial sd is above, in noise sds", step=1.0)
         else:
             view.field("pc_sd", f"The spatial sd is above, in {md(view.design.response.label)}")
-    with chance:
-        view.field("pc_sd_probability", "With chance", step=0.01)
+    view.field("pc_sd_probability", "With chance", place=chance, step=0.01)
     if view.model.family.counts:
         return
     synced(
@@ -131,8 +125,7 @@ def _tail_statements(view: PriorView) -> None:
 
 def _side_by_side(view: PriorView, **labels: str) -> None:
     for column, (name, label) in zip(st.columns(len(labels)), labels.items(), strict=True):
-        with column:
-            view.field(name, label)
+        view.field(name, label, place=column)
 
 
 def _summary(name: str, induced: Induced) -> dict[str, str]:

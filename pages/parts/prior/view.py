@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import streamlit as st
-
+from pages.parts.caching import cached
 from pages.parts.widgets import field
-from pages.parts.workspace import Workspace
+from pages.parts.workspace import DESIGN_SETTINGS, Workspace
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model, build_model
 from r2d2core.model.design import Design
@@ -18,15 +17,7 @@ from r2d2core.priors.implied import Conditional, condition, psi_grid
 from r2d2core.priors.r2_family import Belief, belief_name, r2_family
 from r2d2core.priors.simulation import Induced, induce
 
-_PREFIXES = ("intercept_", "noise_", "range_", "variance_", "pc_")
-_NAMES = ("prior", "a", "b", "r2_distribution", "construction", "allocation", "concentration", "shares")
-PRIOR_SETTINGS = (
-    *_NAMES,
-    "coefficient_variance",
-    "raw_response",
-    "baseline",
-    *(name for name in ModelSpec.model_fields if name.startswith(_PREFIXES)),
-)
+PRIOR_SETTINGS = ("raw_response", *(name for name in ModelSpec.model_fields if name not in DESIGN_SETTINGS))
 """The settings that this page edits."""
 MAX_PINNED = 5
 _DRAWS = 100_000
@@ -58,14 +49,16 @@ class PriorView:
 
     @property
     def ensemble(self) -> Ensemble:
-        return _ensemble(self._matrix_key, self)
+        return cached(build_ensemble, self._matrix_key, entries=16, spinner=_WORKING)(self.model, self.settings)
 
     @property
     def induced(self) -> Induced:
-        return _induced(self._matrix_key, self.spec.model_dump_json(), self, self.ensemble)
+        simulate = cached(induce, self._matrix_key + self.spec.model_dump_json(), entries=24)
+        return simulate(self.spec, self.ensemble.signals, _DRAWS, self.settings.seed)
 
     def conditionals(self, *, over_grid: bool) -> list[Conditional]:
-        return _conditionals(self._matrix_key, over_grid, self)
+        compute = cached(condition, (self._matrix_key, over_grid), entries=16, spinner=_WORKING)
+        return compute(self.model, self.settings, psi_grid(self.model) if over_grid else None)
 
     def variant(self, **changes: Any) -> "PriorView":
         """Another prior on the same design."""
@@ -111,18 +104,3 @@ def open_view(workspace: Workspace) -> PriorView:
     design = table_one_design()
     spec = workspace.spec.build(response="y", covariates=[column.source for column in design.columns])
     return PriorView(workspace, spec, design, "table-one", settings)
-
-
-@st.cache_resource(max_entries=16, show_spinner=_WORKING)
-def _ensemble(key: str, _view: PriorView) -> Ensemble:
-    return build_ensemble(_view.model, _view.settings)
-
-
-@st.cache_resource(max_entries=16, show_spinner=_WORKING)
-def _conditionals(key: str, over_grid: bool, _view: PriorView) -> list[Conditional]:
-    return condition(_view.model, _view.settings, psi_grid(_view.model) if over_grid else None)
-
-
-@st.cache_resource(max_entries=24, show_spinner=False)
-def _induced(key: str, spec: str, _view: PriorView, _ensemble: Ensemble) -> Induced:
-    return induce(_view.spec, _ensemble.signals, _DRAWS, _view.settings.seed)

@@ -1,0 +1,1 @@
+"""The parts of the Results page: its tabs and its downloads."""

@@ -6,7 +6,7 @@ import streamlit as st
 
 from pages.parts.open_run import OpenRun
 from pages.parts.text import md
-from pages.parts.widgets import download
+from pages.parts.widgets import download, row
 from r2d2core.runs import layout
 from r2d2core.runs.reproduce import command_line, python_lines
 
@@ -34,7 +34,7 @@ def downloads(opened: OpenRun) -> None:
         st.markdown("**Single files**")
         for name, content in _CONTENTS.items():
             if name in files:
-                with st.container(horizontal=True, vertical_alignment="center"):
+                with row():
                     download(md(name), files[name].read_bytes, name, width=170)
                     st.caption(content)
         with st.expander("The files that the app reopens a run from"), st.container(horizontal=True):

@@ -4,8 +4,9 @@ import pandas as pd
 import streamlit as st
 
 from pages.parts.open_run import OpenRun
-from pages.parts.text import md, number
-from pages.parts.widgets import chart, download
+from pages.parts.text import md
+from pages.parts.widgets import chart, download, row
+from r2d2core.base.text import number
 from r2d2core.model.names import component_words, predictor_words, split_name
 from r2d2core.present.plots.intervals import covariate_effects, group_axis_label, interval_plot
 from r2d2core.present.sentences.findings import findings
@@ -42,14 +43,11 @@ def overview(opened: OpenRun) -> None:
 
 
 def summary_table(opened: OpenRun) -> None:
-    summary = opened.posterior.summary
+    posterior, summary = opened.posterior, opened.posterior.summary
     signed = [split_name(name)[0] in ("intercept", "beta", "beta_std") for name in summary["parameter"]]
-    names = {
-        "What": [fitted_words(opened.posterior, name) for name in summary["parameter"]],
-        "Name": summary["parameter"],
-    }
+    names = {"What": [fitted_words(posterior, name) for name in summary["parameter"]], "Name": summary["parameter"]}
     _estimates(pd.DataFrame(names), summary.assign(p_positive=summary["p_positive"].where(signed)))
-    st.caption(md(effect_units(opened.posterior)))
+    st.caption(md(effect_units(posterior)))
     download("summary.csv", opened.run.files()["summary.csv"].read_bytes, "summary.csv")
 
 
@@ -78,7 +76,7 @@ def group_effects(opened: OpenRun) -> None:
 
 
 def _coefficients(posterior: Posterior) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with row():
         st.markdown("**Effects of the covariates**, with 95% intervals", width="stretch", help=_EFFECTS_HELP)
         per = st.segmented_control(
             "Scale", ["Per sd", "Per unit"], default="Per sd", required=True, label_visibility="collapsed", key="per"

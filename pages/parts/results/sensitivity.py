@@ -4,6 +4,7 @@ from typing import Any
 
 import streamlit as st
 
+from pages.parts.caching import cached
 from pages.parts.compare.choice import refit_settings, remember
 from pages.parts.compare.view import text_table
 from pages.parts.open_run import OpenRun
@@ -11,7 +12,7 @@ from pages.parts.prior.belief import SHAPE_LABELS
 from pages.parts.shell import go_to, next_step
 from pages.parts.text import explained, md
 from pages.parts.visitor import visitor_id
-from pages.parts.widgets import chart, download
+from pages.parts.widgets import chart, download, row
 from pages.parts.workspace import Workspace
 from r2d2core.base.errors import InputError
 from r2d2core.base.spreadsheet import csv_bytes
@@ -23,7 +24,6 @@ from r2d2core.present.plots.comparison import OVERLAID, overlay
 from r2d2core.present.sentences.labels import fitted_words
 from r2d2core.priors.r2_family import belief_name, fraction, interval, r2_family
 from r2d2core.results.comparison.settings import BeliefChanges
-from r2d2core.results.posterior import Posterior
 from r2d2core.runs.refits import queue_once
 
 _SHAPES = (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100)
@@ -31,7 +31,7 @@ _SHAPES = (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50, 1
 
 def live_sensitivity(opened: OpenRun) -> None:
     try:
-        reweighter = _reweighter(opened.key, opened.posterior)
+        reweighter = cached(Reweighter, opened.key)(opened.posterior)
     except InputError as error:
         st.markdown(md(error))
         next_step("compare", "Compare runs", primary=False)
@@ -51,7 +51,7 @@ def live_sensitivity(opened: OpenRun) -> None:
             _curves(reweighted, changed)
         else:
             st.warning(md(reweighted.verdict), icon=":material/warning:")
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with row():
             if reweighted.trusted:
                 invitation = "Move a or b: the draws are reweighted to that belief at once, with no new fit."
                 st.caption(md(reweighted.verdict) if changed else invitation)
@@ -91,19 +91,12 @@ def _curves(reweighted: Reweighted, changed: bool) -> None:
         samples = {"As fitted": reweighted.posterior.draws[name]}
         if changed:
             samples["Reweighted"] = reweighted.resampled(name)
-        with column:
-            chart(overlay(samples, name, fitted_words(reweighted.posterior, name), 220), f"reweighted-{name}")
+        chart(overlay(samples, name, fitted_words(reweighted.posterior, name), 220), f"reweighted-{name}", column)
 
 
 def _refit(opened: OpenRun, spec: ModelSpec) -> None:
     """Queue the fit, and wait for it on the Compare page beside this one."""
     workspace, run = Workspace(visitor_id()), opened.run
     refit = queue_once(workspace.runs, spec, refit_settings(workspace, run), run.table(), opened.posterior.design)
-    labels = {run.id: prior_words(opened.posterior.spec), refit.id: prior_words(spec)}
-    remember(workspace, labels)
+    remember(workspace, {run.id: prior_words(opened.posterior.spec), refit.id: prior_words(spec)})
     go_to("compare")
-
-
-@st.cache_resource(max_entries=8, ttl="2h", show_spinner=False)
-def _reweighter(key: str, _posterior: Posterior) -> Reweighter:
-    return Reweighter(_posterior)
