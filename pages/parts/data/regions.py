@@ -8,7 +8,7 @@ from pages.parts.data.roles import assign
 from pages.parts.text import explained, md
 from pages.parts.widgets import action, row, select, upload
 from pages.parts.workspace import Workspace
-from r2d2core.tables.reading import EXTENSIONS
+from r2d2core.tables.formats import describe_formats, extensions
 from r2d2core.tables.table import Table
 
 _REPLACED = ("coords", "crs", "kernel")
@@ -22,8 +22,8 @@ def regions_settings(workspace: Workspace, table: Table) -> None:
     with st.expander("Regions: join a file of polygons", expanded=bool(regions)), explained(stop=False):
         if not regions:
             st.caption("For rows that describe districts or plots. Both files need a column that names the region.")
-            label = "GeoJSON, GeoPackage or zipped shapefile"
-            upload(label, key="regions", types=EXTENSIONS, save=partial(_join, workspace))
+            label = f"Polygons as {describe_formats(geodata=True)}"
+            upload(label, key="regions", types=extensions(), save=partial(_join, workspace))
             return
         with row():
             st.markdown(md(regions["name"]), width="stretch")

@@ -7,7 +7,7 @@ from pages.parts.text import md
 from pages.parts.widgets import action, row, upload
 from pages.parts.workspace import Workspace
 from r2d2core.model.samples import SAMPLES
-from r2d2core.tables.reading import EXTENSIONS
+from r2d2core.tables.formats import describe_formats, extensions
 
 _CHANGING = "changing-data"
 _WELCOME = (
@@ -31,8 +31,7 @@ def choose_source(workspace: Workspace) -> None:
 
     if not workspace.has_data:
         st.info(_WELCOME, icon=":material/explore:")
-    label = "Upload a CSV or text table, an Excel or Parquet file, GeoJSON, a GeoPackage or a zipped shapefile"
-    upload(label, key="data", types=EXTENSIONS, save=use_file)
+    upload(f"Upload {describe_formats()}", key="data", types=extensions(), save=use_file)
     st.subheader("Or try a sample", anchor=False)
     for column, sample in zip(st.columns(len(SAMPLES), border=True), SAMPLES.values(), strict=True):
         with column:

@@ -17,8 +17,9 @@ from r2d2core.model.samples import SAMPLES
 from r2d2core.results.prediction.draws import has_fixed_sites
 from r2d2core.results.prediction.settings import PredictSettings
 from r2d2core.runs.predict_job import KIND, start_prediction
+from r2d2core.tables.formats import describe_formats, extensions
 from r2d2core.tables.read_options import ReadOptions
-from r2d2core.tables.reading import EXTENSIONS, read_table
+from r2d2core.tables.reading import read_table
 
 _SECTION = "predict"
 _PLACES = {
@@ -117,14 +118,14 @@ def _own_file(workspace: Workspace, model: Model, place: str) -> tuple[Path, str
 
     spec, sites = model.spec, model.design.sites
     if place == "boundary":
-        label = "Polygons as GeoJSON, a GeoPackage or a zipped shapefile"
+        label = f"Polygons as {describe_formats(geodata=True)}"
     else:
         where = ["the region"] if sites.edges is not None else sites.names if sites.located else []
         columns = [*where, *spec.all_covariates, *spec.groups, *filter(None, (spec.block, spec.exposure, spec.trials))]
         label = f"A row for each new site, with {listing(columns, 15)}"
     kept = name is not None and path.exists()
     with st.expander(f"Using {md(name)}. Open to change it.") if kept else st.container():
-        upload(md(label), key=f"predict-{place}", types=EXTENSIONS, save=keep)
+        upload(md(label), key=f"predict-{place}", types=extensions(), save=keep)
     return (path, str(name)) if kept else None
 
 
