@@ -5,13 +5,12 @@ from pages.parts.job_status import follow_job
 from pages.parts.open_run import choose_run
 from pages.parts.results.report import report_menu
 from pages.parts.shell import next_step, open_page
-from r2d2core.runs.check_job import KIND
-from r2d2core.runs.stored_checks import stored_checks
+from r2d2core.runs.kinds.check import CHECK
 
 workspace = open_page("Checks", "Whether the model describes your data, and how well it predicts what it has not seen.")
 opened = choose_run(workspace)
-follow_job(opened.run.job(KIND))
-checks = stored_checks(opened.run)  # Read after the job's state: a job stores its checks and then ends.
+follow_job(CHECK.job(opened.run))
+checks = CHECK.result(opened.run)  # Read after the job's state: a job stores its checks and then ends.
 request_checks(workspace, opened, checks)
 with opened.actions:
     report_menu(opened)

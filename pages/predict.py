@@ -6,13 +6,13 @@ from pages.parts.predict.request import request_prediction
 from pages.parts.predict.view import show_prediction
 from pages.parts.shell import next_step, open_page
 from pages.parts.text import explained
-from r2d2core.runs.predict_job import KIND
+from r2d2core.runs.kinds.predict import PREDICT
 
 workspace = open_page("Predict", "Estimates for the places that you did not sample, and how uncertain they are.")
 opened = choose_run(workspace)
 with explained(stop=False):
     request_prediction(workspace, opened)
-follow_job(opened.run.job(KIND))
+follow_job(PREDICT.job(opened.run))
 with explained(stop=False):
     show_prediction(opened)
 with opened.actions:

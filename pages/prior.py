@@ -56,5 +56,5 @@ with overlay:
 if notes:
     st.info(md(" ".join(notes)), icon=":material/info:")
 
-titles = ["Signal's variance (W)", *list(TABS)[1:]] if view.model.family.counts else list(TABS)
+titles = list(TABS) if view.model.family.has_noise else ["Signal's variance (W)", *list(TABS)[1:]]
 show_tabs(dict(zip(titles, TABS.values(), strict=True)), view, "prior-tab")

@@ -18,7 +18,8 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.keywords import shows_settings
 from r2d2core.model.data.build import build_design
 from r2d2core.model.idle import idle_warnings
-from r2d2core.model.spec import PYTHON_KERNELS, UNNAMED_RESPONSE, ModelSpec
+from r2d2core.model.kernels import KERNELS
+from r2d2core.model.spec import UNNAMED_RESPONSE, ModelSpec
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.results.comparison.settings import BeliefChanges, ScoreSettings
 from r2d2core.results.prediction.settings import PredictSettings
@@ -304,6 +305,6 @@ def _inputs(
         kernel = "function" if callable(correlation) else "matrix"
         if model.setdefault("kernel", kernel) != kernel:
             raise InputError(f"Your correlation {kernel} takes the place of a kernel. Leave the kernel out.")
-    elif model.get("kernel") in PYTHON_KERNELS:
+    elif model.get("kernel") in [name for name, each in KERNELS.items() if each.from_python]:
         raise InputError(f"The kernel '{model['kernel']}' stands for your own correlation. Pass it as correlation=.")
     return ModelSpec(**model), FitSettings(**sampling), read_joined(data, ReadOptions(**reading), JoinOptions(**join))

@@ -24,4 +24,4 @@ def _store(name: str, entries: int, spinner: str | bool) -> Callable[..., Any]:
         return _work()
 
     compute.__qualname__ = name  # Streamlit keeps one cache for each name.
-    return st.cache_resource(compute, max_entries=entries, ttl="2h", show_spinner=spinner)
+    return st.cache_resource(max_entries=entries, ttl="2h", show_spinner=spinner)(compute)

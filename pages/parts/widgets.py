@@ -52,6 +52,8 @@ def field(
     """
     schema, optional = _schema(draft.options, name)  # type: ignore[arg-type]
     value, kind = draft[name], schema.get("type")
+    if variants := draft.options.registry_of(name):
+        labels, choices = {key: each.label for key, each in variants.items()}, choices or list(variants)
     choices = schema.get("enum") if choices is None else choices
     own: dict[str, Any] = {"help": md(draft.options.model_fields[name].description)}
     usual: Callable[..., Any]
@@ -88,7 +90,7 @@ def field(
     return draft[name]
 
 
-def action(label: str, work: Callable[..., None], *arguments: Any, key: str, **options: Any) -> None:
+def action(label: str, work: Callable[..., Any], *arguments: Any, key: str, **options: Any) -> None:
     """A button whose `work` is done before the page is drawn again."""
     st.button(label, key=key, on_click=explained(stop=False)(work), args=arguments, **options)
 

@@ -16,7 +16,9 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.model.data.build import build_design
 from r2d2core.model.data.roles import guess_roles
 from r2d2core.model.design import Design
-from r2d2core.model.families import COUNT_FAMILIES
+from r2d2core.model.families import FAMILIES
+from r2d2core.model.kernels import KERNELS
+from r2d2core.model.prior import PRIORS
 from r2d2core.model.samples import SAMPLES
 from r2d2core.model.spec import ModelSpec
 from r2d2core.runs.home import serves_others
@@ -28,16 +30,16 @@ from r2d2core.tables.read_options import ReadOptions
 from r2d2core.tables.reading import read_table
 from r2d2core.tables.table import Table
 
-DESIGN_SETTINGS = (
-    *("response", "transform", "coords", "crs", "covariates", "groups", "varying", "categorical", "reference"),
-    *("raw_response", "family", "exposure", "trials", "overdispersion", "kernel", "nu", "anisotropic", "block"),
-    "contiguity",
-)
+_PRIOR_ONLY = {"prior", "baseline", "intercept_mean", "intercept_variance", "noise_shape", "noise_scale"}
+_PRIOR_ONLY |= {name for prior in PRIORS.values() for name in prior.settings}
+DESIGN_SETTINGS = tuple(name for name in ModelSpec.model_fields if name not in _PRIOR_ONLY)
 """All that a `Design` depends on, beside the table."""
+PRIOR_SETTINGS = (*_PRIOR_ONLY, "raw_response")
+"""The settings that the Prior page edits."""
 _BOUND_TO_DATA = (*DESIGN_SETTINGS, "shares", "range_median", "pc_range", "pc_sd", "baseline")
 """Settings in the names or units of one data set, which would be wrong for the next."""
-MEASUREMENTS_ONLY = ("construction", "r2_distribution")
-"""Choices of the prior that counts refuse, and for which the Prior page then has no control."""
+CLOSED_FORM_ONLY = ("construction", "r2_distribution")
+"""Choices of the prior that a family with a simulated R² refuses, and for which the Prior page then has no control."""
 _DATA_SECTIONS = ("data", "regions", "ReadOptions", "ModelSpec")
 
 
@@ -140,7 +142,7 @@ class Workspace:
         table = self.table()
         if not self.spec["response"]:
             raise InputError("Choose the response, the column to explain, on the Data page.")
-        if self.spec["kernel"] == "blocked" and not self.spec["block"]:
+        if "block" in KERNELS[self.spec["kernel"]].settings and not self.spec["block"]:
             raise InputError("Choose the column of blocks, under Spatial effect on the Data page.")
         spec = self.spec.build()
         key = _digest([self.table_key, spec.model_dump(mode="json", include=set(DESIGN_SETTINGS))])
@@ -163,7 +165,8 @@ class Workspace:
 
     def _carried_to(self, roles: dict[str, Any]) -> dict[str, Any]:
         """The roles of new data, with those of the present settings that suit it."""
-        dropped = _BOUND_TO_DATA + MEASUREMENTS_ONLY * (roles.get("family") in COUNT_FAMILIES)
+        simulated = "family" in roles and FAMILIES[roles["family"]].simulated_r2
+        dropped = _BOUND_TO_DATA + (CLOSED_FORM_ONLY if simulated else ())
         return {name: value for name, value in self.spec.values.items() if name not in dropped} | roles
 
     def _switch(self, data: dict[str, Any], spec: dict[str, Any]) -> None:

@@ -48,13 +48,15 @@ def _run(arguments: list[str]) -> None:
         return
     import typer
 
+    from r2d2core.cli.flags import with_flags
+
     program = typer.Typer(
         add_completion=False, no_args_is_help=True, context_settings={"help_option_names": ["--help", "-h"]}
     )
     program.callback(help="Bayesian spatial regression with a prior on R². Start with `r2d2 app`.")(lambda: None)
     # Only the command that is asked for is imported.
     for name in [name for name in COMMANDS if [name] == arguments[:1]] or COMMANDS:
-        program.command(name)(import_module(f"{__name__}.{name}").command)
+        program.command(name)(with_flags(import_module(f"{__name__}.{name}").command))
     typer.main.get_command(program).main(arguments, prog_name="r2d2", windows_expand_args=False)
 
 

@@ -7,11 +7,10 @@ import typer
 
 from r2d2core.cli import FAILED
 from r2d2core.cli.console import progress_bar, say, show_table
-from r2d2core.cli.flags import Afresh, BatchFolder, with_options
+from r2d2core.cli.flags import Afresh, BatchFolder
 from r2d2core.studies.options import CalibrationOptions
 
 
-@with_options
 def command(
     options: CalibrationOptions,
     out: BatchFolder = Path("r2d2-calibration"),

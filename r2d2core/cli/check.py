@@ -8,13 +8,12 @@ import typer
 from r2d2core.base.files import check_output_folder, output_folder
 from r2d2core.base.placement import Placement
 from r2d2core.cli.console import progress_bar, say, show_table, warn
-from r2d2core.cli.flags import Overwrite, RunFolder, with_options
+from r2d2core.cli.flags import Overwrite, RunFolder
 from r2d2core.results.checks.settings import CheckSettings
 
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Also write the tables and figures here.")]
 
 
-@with_options
 def command(
     run: RunFolder, settings: CheckSettings, placement: Placement, out: Out = None, overwrite: Overwrite = False
 ) -> None:
@@ -24,11 +23,11 @@ def command(
 
     from r2d2core.present.sentences.checks import READINGS, score_table
     from r2d2core.results.checks.checking import METHODS
+    from r2d2core.runs.kinds.check import CHECK
     from r2d2core.runs.opening import open_run
-    from r2d2core.runs.stored_checks import ensure_checks
 
     with open_run(run) as opened, progress_bar() as progress:
-        checks = ensure_checks(opened, settings, progress, placement)
+        checks = CHECK.ensure(opened, settings, progress, placement)
         model = opened.posterior().model if out is not None else None
 
     show_table(score_table(checks).iloc[:, :-1])

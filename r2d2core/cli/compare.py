@@ -13,7 +13,7 @@ from r2d2core.base.files import check_output_folder
 from r2d2core.base.placement import Placement
 from r2d2core.base.progress import Progress
 from r2d2core.cli.console import progress_bar, say, show_table, warn
-from r2d2core.cli.flags import Overwrite, with_options
+from r2d2core.cli.flags import Overwrite
 from r2d2core.results.comparison.settings import SETS, ScoreSettings
 
 if TYPE_CHECKING:
@@ -32,7 +32,6 @@ Out = Annotated[
 _WIDTH = 110
 
 
-@with_options
 def command(
     runs: Runs,
     settings: ScoreSettings,

@@ -13,14 +13,13 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.files import check_output_folder
 from r2d2core.base.settings import FitSettings
 from r2d2core.cli.console import progress_bar, read_and_tell, say, show_table, tell_design, warn
-from r2d2core.cli.flags import Data, OutFolder, Overwrite, with_options
+from r2d2core.cli.flags import Data, OutFolder, Overwrite
 from r2d2core.model.spec import ModelSpec
 from r2d2core.tables.read_options import JoinOptions, ReadOptions
 
 _SHOWN = ["parameter", "median", "q2.5", "q97.5", "p_positive", "ess_bulk", "r_hat"]
 
 
-@with_options
 def command(
     data: Data,
     spec: ModelSpec,

@@ -4,6 +4,7 @@ import functools
 import inspect
 import json
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
@@ -15,7 +16,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.flags import flag_name
 from r2d2core.base.options import Options
 from r2d2core.cli.flag_names import CLASS_PANELS, PANELS, PLACEHOLDERS
-from r2d2core.model.spec import PYTHON_KERNELS, ModelSpec
+from r2d2core.model.spec import ModelSpec
 
 Command = Callable[..., None]
 Data = Annotated[Path, typer.Argument(metavar="DATA", help="A table or geodata file.", show_default=False)]
@@ -32,24 +33,23 @@ _SPEC_FILE = Annotated[Path | None, typer.Option("--spec", metavar="FILE", help=
 _keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY, default=None)
 
 
-def with_options(
-    command: Command | None = None,
-    *,
-    defaults: Mapping[str, Any] | None = None,
-    only: Mapping[type[Options], tuple[str, ...]] | None = None,
-) -> Any:
-    """Replace each parameter that is annotated with an `Options` class by a flag for each of its fields.
+@dataclass(frozen=True)
+class Flags:
+    """Annotates an `Options` class, to offer `only` some of its fields or give `defaults` for those left out."""
 
-    `defaults` stand in for settings that the user leaves out, and `only` offers just some fields of a class.
-    """
-    if command is None:
-        return functools.partial(with_options, defaults=defaults, only=only)
-    hints = get_type_hints(command, include_extras=True)
-    groups = {name: hint for name, hint in hints.items() if isinstance(hint, type) and issubclass(hint, Options)}
-    offered = {group: (only or {}).get(group, tuple(group.model_fields)) for group in groups.values()}
+    only: tuple[str, ...] = ()
+    defaults: Mapping[str, Any] | None = None
+
+
+def with_flags(command: Command) -> Command:
+    """Replace each parameter that is annotated with an `Options` class by a flag for each of its fields."""
+    hints, classes = get_type_hints(command, include_extras=True), get_type_hints(command)
+    groups = {name: hint for name, hint in classes.items() if isinstance(hint, type) and issubclass(hint, Options)}
+    asked = {group: getattr(hints[name], "__metadata__", [Flags()])[0] for name, group in groups.items()}
+    offered = {group: flags.only or tuple(group.model_fields) for group, flags in asked.items()}
 
     def run(**values: Any) -> None:
-        built = {name: _build(group, offered[group], values, defaults or {}) for name, group in groups.items()}
+        built = {name: _build(group, offered[group], values, asked[group]) for name, group in groups.items()}
         command(**values, **built)
 
     own = [
@@ -87,8 +87,9 @@ def _parameter(name: str, group: type[Options]) -> inspect.Parameter:
         kind = tuple[str, str]
     elif any(get_origin(each) in (tuple, dict) for each in kinds):
         kind, description = list[str], f"{description} Repeat for more."
-    elif all(get_origin(each) is Literal for each in kinds):
-        choices = [str(choice) for each in kinds for choice in get_args(each) if choice not in PYTHON_KERNELS]
+    elif (variants := group.registry_of(name)) or all(get_origin(each) is Literal for each in kinds):
+        named = [key for key, each in (variants or {}).items() if not getattr(each, "from_python", False)]
+        choices = named or [str(choice) for each in kinds for choice in get_args(each)]
         placeholder, description = "NAME", f"{description} One of: {' | '.join(choices)}"
     panel = _PANEL_OF.get(name, CLASS_PANELS[group.__name__]) if group.__name__ in CLASS_PANELS else None
     option = typer.Option(
@@ -114,11 +115,9 @@ def _default_words(field: FieldInfo) -> str:
     return f" (default: {default:g})" if isinstance(default, float) else f" (default: {default})"
 
 
-def _build(
-    group: type[Options], names: tuple[str, ...], values: dict[str, Any], defaults: Mapping[str, Any]
-) -> Options:
+def _build(group: type[Options], names: tuple[str, ...], values: dict[str, Any], flags: Flags) -> Options:
     """Take the group's own flags out of `values`."""
-    chosen = {name: value for name, value in defaults.items() if name in group.model_fields}
+    chosen = dict(flags.defaults or {})
     if group is ModelSpec and (path := values.pop("spec_file")):
         chosen |= _read_spec(path)
     for name in names:

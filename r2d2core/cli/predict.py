@@ -7,7 +7,7 @@ import typer
 
 from r2d2core.base.files import check_output_file
 from r2d2core.cli.console import progress_bar, read_and_tell, say, warn
-from r2d2core.cli.flags import Overwrite, RunFolder, with_options
+from r2d2core.cli.flags import Overwrite, RunFolder
 from r2d2core.results.prediction.settings import PredictSettings
 from r2d2core.tables.read_options import ReadOptions
 
@@ -21,7 +21,6 @@ Boundary = Annotated[
 ]
 
 
-@with_options
 def command(
     run: RunFolder,
     settings: PredictSettings,

@@ -7,7 +7,8 @@ import typer
 from r2d2core.base.errors import InputError
 from r2d2core.base.settings import FitSettings
 from r2d2core.cli.console import read_and_tell, say, show_table, tell_design, warn
-from r2d2core.cli.flags import Data, OutFolder, Overwrite, with_options
+from r2d2core.cli.flags import Data, Flags, OutFolder, Overwrite
+from r2d2core.model.prior import PRIORS
 from r2d2core.model.spec import UNNAMED_RESPONSE, ModelSpec
 from r2d2core.tables.read_options import JoinOptions, ReadOptions
 
@@ -18,11 +19,10 @@ Between = Annotated[
 ]
 
 
-@with_options(defaults={"response": UNNAMED_RESPONSE}, only={FitSettings: ("seed", "solver", "neighbours")})
 def command(
     data: Data,
-    spec: ModelSpec,
-    settings: FitSettings,
+    spec: Annotated[ModelSpec, Flags(defaults={"response": UNNAMED_RESPONSE})],
+    settings: Annotated[FitSettings, Flags(only=("seed", "solver", "neighbours"))],
     reading: ReadOptions,
     join: JoinOptions,
     out: OutFolder,
@@ -58,7 +58,7 @@ def _with_interval(spec: ModelSpec, low: float, high: float) -> ModelSpec:
     from r2d2core.priors.elicitation import from_interval
     from r2d2core.priors.r2_family import r2_family
 
-    if spec.prior != "r2d2":
+    if not PRIORS[spec.prior].takes_belief:
         raise InputError("Only the R2D2 prior takes a belief about R². Leave out --r2-between, or --prior.")
     belief = from_interval(low, high, family=type(r2_family(spec)))
     say(f"Using --a {belief.a:g} --b {belief.b:g}, found from --r2-between. Give these to r2d2 fit.")

@@ -7,7 +7,7 @@ import typer
 
 from r2d2core.base.files import check_output_file
 from r2d2core.cli.console import progress_bar, read_and_tell, say, warn
-from r2d2core.cli.flags import Overwrite, RunFolder, with_options
+from r2d2core.cli.flags import Flags, Overwrite, RunFolder
 from r2d2core.results.prediction.settings import PredictSettings
 from r2d2core.tables.read_options import ReadOptions
 
@@ -20,10 +20,9 @@ NewData = Annotated[
 ]
 
 
-@with_options(only={PredictSettings: ("threshold", "crs")})
 def command(
     run: RunFolder,
-    settings: PredictSettings,
+    settings: Annotated[PredictSettings, Flags(only=("threshold", "crs"))],
     reading: ReadOptions,
     out: Out,
     newdata: NewData = None,
@@ -34,8 +33,8 @@ def command(
 
     from r2d2core.present.report.report import format_of, report_of_run
     from r2d2core.results.prediction.predicting import plan_prediction, run_prediction
+    from r2d2core.runs.kinds.check import CHECK
     from r2d2core.runs.opening import open_run
-    from r2d2core.runs.stored_checks import stored_checks
 
     format_of(out)
     with open_run(run) as opened:
@@ -46,7 +45,7 @@ def command(
             with progress_bar() as progress:
                 prediction = run_prediction(posterior, plan, progress)
         report_of_run(opened, posterior, prediction).save(out, overwrite=overwrite)
-        if stored_checks(opened) is None:
+        if CHECK.result(opened) is None:
             say("This run has not been checked. To have the checks in its report, use `r2d2 check` first.")
     warn(*posterior.warnings, *(prediction.warnings if prediction else ()))
     say(f"Saved to {out}")

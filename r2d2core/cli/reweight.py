@@ -10,14 +10,13 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.files import check_output_file, write_whole
 from r2d2core.base.flags import flag_name
 from r2d2core.cli.console import say, show_table, warn
-from r2d2core.cli.flags import Overwrite, RunFolder, with_options
+from r2d2core.cli.flags import Overwrite, RunFolder
 from r2d2core.results.comparison.settings import BeliefChanges
 from r2d2core.runs import layout
 
 Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write the reweighted summary here, as CSV.")]
 
 
-@with_options
 def command(run: RunFolder, changes: BeliefChanges, out: Out = None, overwrite: Overwrite = False) -> None:
     """Show what another belief about R² would have given, without fitting again."""
     if not changes.given:

@@ -3,11 +3,10 @@
 from pathlib import Path
 
 from r2d2core.cli.console import progress_bar, say, show_table
-from r2d2core.cli.flags import Afresh, BatchFolder, with_options
+from r2d2core.cli.flags import Afresh, BatchFolder
 from r2d2core.studies.options import StudyOptions
 
 
-@with_options
 def command(options: StudyOptions, out: BatchFolder = Path("r2d2-study"), overwrite: Afresh = False) -> None:
     """Run the paper's simulation study of five priors. Run it again to carry on after an interruption."""
     import pandas as pd

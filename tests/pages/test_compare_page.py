@@ -1,7 +1,6 @@
 """The Compare page and live sensitivity, without a browser. Jobs are done at once, in this process."""
 
 import json
-import pkgutil
 
 import pytest
 
@@ -11,7 +10,7 @@ from pages.parts.open_run import open_run
 from pages.parts.results import sensitivity as results_sensitivity
 from r2d2core.present.sentences.comparison import interval_words
 from r2d2core.runs.jobs import Job
-from r2d2core.runs.worker import KINDS
+from r2d2core.runs.kinds import perform
 from tests.factories import simulated_frame, simulated_spec
 from tests.pages.reading import figures, show, words
 
@@ -25,7 +24,7 @@ def started(monkeypatch):
         kinds.append(kind)
         job.folder.mkdir(parents=True, exist_ok=True)
         job._write("job.json", {"kind": kind, "parameters": parameters, "cores": cores})
-        pkgutil.resolve_name(KINDS[kind])(job, lambda _: None)
+        perform(job, lambda _: None)
         job.conclude("finished", "Finished.")
 
     monkeypatch.setattr(Job, "start", start)

@@ -17,7 +17,7 @@ from r2d2core.present.plots.checks import fold_layer, held_out_chart, histogram_
 from r2d2core.present.sentences.checks import READINGS, score_table
 from r2d2core.results.checks.checking import METHODS, Checks
 from r2d2core.results.checks.settings import CheckSettings
-from r2d2core.runs.check_job import KIND, start_checks
+from r2d2core.runs.kinds.check import CHECK
 
 _LONG_SECONDS = 60
 _OFFER = "The checks set your data beside data that the fit simulates, and score its predictions of rows left out."
@@ -36,7 +36,7 @@ def request_checks(workspace: Workspace, opened: OpenRun, checks: Checks | None)
         draft = check_settings(workspace)
     with explained(stop=False):
         settings = draft.build()
-        if opened.run.job(KIND).status().active or (checks is not None and checks.covers(settings)):
+        if CHECK.job(opened.run).status().active or (checks is not None and checks.covers(settings)):
             return
         refits = f"Cross-validation refits the model {settings.folds} times, in the background."
         if (seconds := settings.folds * opened.posterior.info.seconds) > _LONG_SECONDS:
@@ -44,16 +44,13 @@ def request_checks(workspace: Workspace, opened: OpenRun, checks: Checks | None)
         if checks is None:
             st.markdown(_OFFER)
         with row():
+            start = partial(CHECK.start, opened.run)
             again = checks is not None and checks.cross_validation is not None
             label = "Cross-validate with these settings" if again else "Cross-validate" if checks else "Run the checks"
-            action(label, _start, opened, settings, key="start-checks", type="secondary" if again else "primary")
+            action(label, start, settings, key="start-checks", type="secondary" if again else "primary")
             if checks is None and settings.folds:
-                action("Run without cross-validation", _start, opened, settings.replace(folds=0), key="quick-checks")
+                action("Run without cross-validation", start, settings.replace(folds=0), key="quick-checks")
             st.caption(refits if settings.folds else "With 0 folds there is no cross-validation.")
-
-
-def _start(opened: OpenRun, settings: CheckSettings) -> None:
-    start_checks(opened.run, settings)
 
 
 def show_checks(opened: OpenRun, checks: Checks) -> None:

@@ -20,12 +20,11 @@ from r2d2core.present.sentences.comparison import short_names
 from r2d2core.results.comparison.sets import plan_set
 from r2d2core.results.comparison.settings import SETS
 from r2d2core.results.posterior import Posterior
-from r2d2core.runs.check_job import KIND
 from r2d2core.runs.jobs import Job, Status
+from r2d2core.runs.kinds.check import CHECK
 from r2d2core.runs.record import PLACEMENT
 from r2d2core.runs.refits import queue_set
 from r2d2core.runs.run import Run
-from r2d2core.runs.stored_checks import stored_checks
 
 MAX_RUNS = len(SERIES)
 """Each has a colour of its own."""
@@ -130,8 +129,8 @@ def choose_runs(workspace: Workspace) -> Chosen:
         st.stop()
     loaded = {name: _load(name, run) for name, run in finished.items()}
     # Read before the checks: a job stores its checks and then ends.
-    scoring = {name: run.job(KIND).status() for name, run in finished.items() if run.job(KIND).exists}
-    checks = {name: found for name, run in finished.items() if (found := stored_checks(run))}
+    scoring = {name: CHECK.job(run).status() for name, run in finished.items() if CHECK.job(run).exists}
+    checks = {name: found for name, run in finished.items() if (found := CHECK.result(run))}
     return Chosen(workspace, finished, Comparison(loaded, checks), scoring, actions)
 
 

@@ -11,7 +11,7 @@ from pages.parts.text import explained, md, show_warnings
 from pages.parts.widgets import action, row
 from r2d2core.present.sentences.comparison import SMALLEST_CLEAR_ELPD, score_tables
 from r2d2core.results.checks.settings import CheckSettings
-from r2d2core.runs.check_job import KIND, start_checks
+from r2d2core.runs.kinds.check import CHECK
 from r2d2core.runs.run import Run
 
 _READING = (
@@ -22,7 +22,7 @@ _READING = (
 
 def scores(chosen: Chosen) -> None:
     comparison = chosen.comparison
-    active = {chosen.runs[name].job(KIND): name for name, status in chosen.scoring.items() if status.active}
+    active = {CHECK.job(chosen.runs[name]): name for name, status in chosen.scoring.items() if status.active}
     if active:
         watch(list(active), lambda job: progress_bar(job.status(), f"{active[job]}: "))
         action("Cancel", cancel_all, list(active), key="cancel-scores", icon=":material/stop:")
@@ -62,4 +62,4 @@ def _offer(chosen: Chosen) -> None:
 
 def _start(runs: Sequence[Run], settings: CheckSettings) -> None:
     for run in runs:
-        start_checks(run, settings)
+        CHECK.start(run, settings)

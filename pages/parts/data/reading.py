@@ -11,6 +11,7 @@ from pages.parts.text import md
 from pages.parts.widgets import action, field, row
 from pages.parts.workspace import Inputs, Workspace
 from r2d2core.model.data.checks import missing_codes
+from r2d2core.model.families import FAMILIES
 from r2d2core.model.spec import ModelSpec
 from r2d2core.tables.table import Table
 from r2d2core.tables.values import label
@@ -76,7 +77,7 @@ def reading_settings(workspace: Workspace, table: Table | None) -> None:
 
 
 def _suspected_codes(spec: ModelSpec, table: Table) -> list[str]:
-    names = [spec.response, spec.exposure, spec.trials, *(spec.coords or ()), *spec.all_covariates]
+    names = [spec.response, FAMILIES[spec.family].size_column(spec), *(spec.coords or ()), *spec.all_covariates]
     columns = [table.column(name) for name in names if name and name in table and name not in spec.categorical]
     numbers = [column.dropna().to_numpy(float) for column in columns if is_numeric_dtype(column)]
     return list(dict.fromkeys(label(code) for values in numbers for code in missing_codes(values)))

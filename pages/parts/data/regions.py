@@ -8,6 +8,7 @@ from pages.parts.data.roles import assign
 from pages.parts.text import explained, md
 from pages.parts.widgets import action, row, select, upload
 from pages.parts.workspace import Workspace
+from r2d2core.model.kernels import KERNELS
 from r2d2core.tables.formats import describe_formats, extensions
 from r2d2core.tables.table import Table
 
@@ -53,7 +54,7 @@ def _join(workspace: Workspace, name: str, content: bytes) -> None:
     workspace.use_regions(name, content)
     workspace.state.change("regions", {"replaced": {each: workspace.spec[each] for each in _REPLACED}})
     workspace.spec.reset("coords", "crs")
-    assign(workspace.spec, "kernel", "leroux")
+    assign(workspace.spec, "kernel", next(key for key, kernel in KERNELS.items() if kernel.needs_regions))
     _free_key(workspace)
 
 

@@ -1,23 +1,32 @@
 """What each column is for, and the form of the spatial effect."""
 
 from functools import partial
-from typing import Any, get_args
+from typing import Any
 
 import streamlit as st
 
 from pages.parts.state import Draft
 from pages.parts.text import md
 from pages.parts.widgets import field, select, synced
-from pages.parts.workspace import MEASUREMENTS_ONLY, Workspace
+from pages.parts.workspace import CLOSED_FORM_ONLY, DESIGN_SETTINGS, PRIOR_SETTINGS, Workspace
 from r2d2core.base.limits import MAX_LEVELS
-from r2d2core.model.names import FAMILY_WORDS, KERNEL_WORDS
-from r2d2core.model.spec import DISTANCE_KERNELS, PYTHON_KERNELS, KernelName
+from r2d2core.model.families import FAMILIES
+from r2d2core.model.kernels import KERNELS
 from r2d2core.tables.table import Table
 from r2d2core.tables.values import holds_measurements, read_labels
 
 _TRANSFORMS = {"none": "None", "log": "Logarithm", "log1p": "Logarithm of 1 + value", "sqrt": "Square root"}
 _SYSTEMS = {"auto": "Detect", "lonlat": "Longitude and latitude", "planar": "Planar, such as metres"}
 _CONTIGUITY = {"queen": "Share a point (queen)", "rook": "Share an edge (rook)"}
+_CONTROLS: dict[str, dict[str, Any]] = {
+    "transform": {"labels": _TRANSFORMS},
+    "trials": {"placeholder": "One each"},
+    "overdispersion": {"label": "Allow extra variation between rows (overdispersion)"},
+    "anisotropic": {"label": "Let the range depend on direction (anisotropy)"},
+    "block": {"label": "Column of blocks"},
+    "contiguity": {"label": "Regions are neighbours if they", "labels": _CONTIGUITY},
+}
+"""The settings of a family or a kernel that need more than their own name as a label."""
 _COMPONENT_SETTINGS = ("covariates", "groups", "varying", "kernel", "overdispersion")
 
 
@@ -45,13 +54,15 @@ def assign(spec: Draft, name: str, value: Any) -> None:
 
 
 def _made_obsolete(spec: Draft, name: str) -> list[str]:
+    """When a family or a kernel is chosen, what only the others take, and what this one refuses."""
+    if (variants := spec.options.registry_of(name)) is None:
+        return []
+    chosen = variants[spec[name]]
+    taken = {setting for each in variants.values() for setting in each.settings if setting in DESIGN_SETTINGS}
+    obsolete = list(taken - set(chosen.settings))
     if name == "family":
-        refused = ["overdispersion"] if spec["family"] == "gaussian" else MEASUREMENTS_ONLY
-        return ["transform", "exposure", "trials", "baseline", *refused]
-    if name == "kernel":
-        kernel = spec["kernel"]
-        return ["nu", "block"] + ["anisotropic"] * (kernel not in DISTANCE_KERNELS) + ["varying"] * (kernel == "none")
-    return []
+        return [*obsolete, "baseline", *(CLOSED_FORM_ONLY if chosen.simulated_r2 else ())]
+    return obsolete if chosen.has_field else [*obsolete, "varying"]
 
 
 def choose_roles(workspace: Workspace, table: Table) -> None:
@@ -59,16 +70,10 @@ def choose_roles(workspace: Workspace, table: Table) -> None:
     others = [column for column in columns if column != spec["response"]]
     response, family, scale = st.columns(3)
     _role(spec, "response", "Response", place=response, choices=columns, placeholder="Choose a column")
-    _role(spec, "family", "Kind of response", place=family, labels=FAMILY_WORDS)
-    with scale:
-        if spec["family"] == "gaussian":
-            _role(spec, "transform", "Transform", labels=_TRANSFORMS)
-        elif spec["family"] == "poisson":
-            _role(spec, "exposure", "Exposure", choices=others)
-        else:
-            _role(spec, "trials", "Trials", choices=others, placeholder="One each")
-    if spec["family"] != "gaussian":
-        _role(spec, "overdispersion", "Allow extra variation between rows (overdispersion)")
+    _role(spec, "family", "Kind of response", place=family)
+    own = [name for name in FAMILIES[spec["family"]].settings if name not in PRIOR_SETTINGS]
+    for name in own:
+        _variant_setting(spec, name, others, place=scale if name == own[0] else None)
     _role(spec, "covariates", "Covariates", choices=others, help="Columns that may explain the response.")
     _role(spec, "groups", "Groups", choices=others, help="Such as farm or survey: each level gets its own effect.")
     if table.geometry is None and not workspace.regions:
@@ -104,25 +109,28 @@ def category_settings(workspace: Workspace, table: Table) -> None:
 def spatial_settings(workspace: Workspace, table: Table) -> None:
     spec = workspace.spec
     has_regions = table.has_polygons or bool(workspace.regions)
-    hidden = (*PYTHON_KERNELS, *(() if has_regions else ("leroux",)))
-    kernels = [kernel for kernel in get_args(KernelName) if kernel not in hidden]
+    kernels = [key for key, each in KERNELS.items() if not each.from_python and (has_regions or not each.needs_regions)]
     with st.expander("Spatial effect: kernel, varying slopes"):
-        kernel = _role(spec, "kernel", "Correlation between places (kernel)", choices=kernels, labels=KERNEL_WORDS)
-        if kernel == "matern":
-            _choose_smoothness(spec)
-        if kernel in DISTANCE_KERNELS:
-            _role(spec, "anisotropic", "Let the range depend on direction (anisotropy)")
-        if kernel == "blocked":
-            _role(spec, "block", "Column of blocks", choices=list(table.columns))
-        if kernel == "leroux":
-            _role(spec, "contiguity", "Regions are neighbours if they", labels=_CONTIGUITY)
-        if kernel != "none":
+        kernel = KERNELS[_role(spec, "kernel", "Correlation between places (kernel)", choices=kernels)]
+        for name in kernel.settings:
+            _variant_setting(spec, name, list(table.columns))
+        if kernel.has_field:
             slopes = [column for column in _numeric_covariates(spec, table) if column not in spec["categorical"]]
             _role(spec, "varying", "Covariates whose slope varies over space", choices=slopes)
 
 
 def _role(spec: Draft, name: str, label: str, **options: Any) -> Any:
     return field(spec, name, label, save=partial(assign, spec, name), **options)
+
+
+def _variant_setting(spec: Draft, name: str, columns: list[str], **options: Any) -> None:
+    """One of the settings that a family or a kernel takes. Optional text names a column."""
+    if name == "nu":
+        _choose_smoothness(spec)
+        return
+    choices = columns if spec.options.model_fields[name].annotation == str | None else None
+    usual: dict[str, Any] = {"label": name.replace("_", " ").capitalize(), "choices": choices}
+    _role(spec, name, **usual | _CONTROLS.get(name, {}) | options)
 
 
 def _choose_smoothness(spec: Draft) -> None:

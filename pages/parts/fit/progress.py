@@ -2,16 +2,16 @@
 
 import json
 
-import plotly.graph_objects as go
 import streamlit as st
 
+from pages.parts.caching import cached
 from pages.parts.open_run import differences, opened_run, progress_bar, watch
 from pages.parts.shell import next_step
 from pages.parts.text import explained, md
 from pages.parts.widgets import action, chart, row
 from pages.parts.workspace import Workspace
 from r2d2core.base.text import duration
-from r2d2core.model.families import COUNT_FAMILIES
+from r2d2core.model.families import FAMILIES
 from r2d2core.model.names import parameter_words
 from r2d2core.present.plots.draws import trace_plot
 from r2d2core.runs.run import Run
@@ -38,20 +38,12 @@ def _progress(run: Run) -> None:
             action("Cancel", run.cancel, key=f"cancel-{run.id}", icon=":material/stop:")
         progress_bar(status)
         if status.progress and status.progress.traces:
-            chart(
-                _traces(json.dumps(status.progress.traces), run.record.spec.family in COUNT_FAMILIES),
-                f"traces-{run.id}",
-            )
+            counts = not FAMILIES[run.record.spec.family].has_noise
+            traces = {parameter_words(name, counts=counts): chains for name, chains in status.progress.traces.items()}
+            # Drawn only when they have grown, since the page and the fit share the cores.
+            chart(cached(trace_plot, json.dumps(traces))(traces, columns=4), f"traces-{run.id}")
         elif status.state == "running":
             st.caption("The sampler first tunes itself to your data. The time left and the traces come after that.")
-
-
-@st.cache_resource(max_entries=8, show_spinner=False)
-def _traces(traces: str, counts: bool) -> go.Figure:
-    """Drawn only when they have grown, since the page and the fit share the cores."""
-    return trace_plot(
-        {parameter_words(name, counts=counts): chains for name, chains in json.loads(traces).items()}, columns=4
-    )
 
 
 def _ending(run: Run) -> None:

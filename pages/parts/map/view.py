@@ -12,8 +12,8 @@ from pages.parts.widgets import chart, download
 from r2d2core.base.arrays import Floats
 from r2d2core.base.text import number
 from r2d2core.geo.frame import MapFrame
-from r2d2core.present.plots.layers import EXCEEDANCE, Layer, exceedance_layer, map_layers, site_labels
-from r2d2core.present.plots.maps import MAX_DRAWN_SITES
+from r2d2core.present.plots.layers import EXCEEDANCE, exceedance_layer, map_layers, site_labels
+from r2d2core.present.plots.maps import MAX_DRAWN_SITES, Layer
 from r2d2core.results.geodata import geodata_bytes
 
 _NEEDS_CRS = "This needs to know where on Earth the sites are: give an EPSG code on the Data page, and fit again."
@@ -59,7 +59,7 @@ def _exceedance(opened: OpenRun) -> dict[str, Layer]:
     threshold = st.number_input(
         f"Threshold {model.family.words.mean}",
         min_value=0.0,
-        max_value=1.0 if model.spec.family == "binomial" else None,
+        max_value=model.family.largest_mean if np.isfinite(model.family.largest_mean) else None,
         value=None,
         step=float(f"{model.overall_rate / 5:.1g}"),
         format="%g",

@@ -14,9 +14,8 @@ from r2d2core.base.files import write_whole
 from r2d2core.base.text import listing
 from r2d2core.model.components import Model
 from r2d2core.model.samples import SAMPLES
-from r2d2core.results.prediction.draws import has_fixed_sites
 from r2d2core.results.prediction.settings import PredictSettings
-from r2d2core.runs.predict_job import KIND, start_prediction
+from r2d2core.runs.kinds.predict import PREDICT
 from r2d2core.tables.formats import describe_formats, extensions
 from r2d2core.tables.read_options import ReadOptions
 from r2d2core.tables.reading import read_table
@@ -57,7 +56,7 @@ def request_prediction(workspace: Workspace, opened: OpenRun) -> None:
         options = {"options": places, "format_func": _PLACES.get, "required": True}
         synced(st.segmented_control, "Where", key="predict-place", value=place, save=save, **options)
         if not theta_only:
-            what = model.family.words.mean if model.family.counts else model.design.response.name
+            what = model.family.words.mean if model.family.ratio_effects else model.design.response.name
             field(settings, "threshold", md(f"Threshold for {what}"), placeholder="Optional", width=190)
         with st.popover("Settings"):
             _more_settings(model, place, settings, reading)
@@ -67,12 +66,10 @@ def request_prediction(workspace: Workspace, opened: OpenRun) -> None:
         unused = {"threshold": None} if theta_only else {}
         chosen = settings.build(theta_only=theta_only, **unused, **({} if file else {"crs": "auto"}))
         given = read_table(file[0], ReadOptions(**reading.values), file[1]) if file else None
-        if place == "boundary":
-            start_prediction(run, model, chosen, boundary=given)
-        else:
-            start_prediction(run, model, chosen, read_table(samples[0]) if place == "sample" else given)
+        table = read_table(samples[0]) if place == "sample" else given
+        PREDICT.start(run, chosen, **{"boundary" if place == "boundary" else "table": table})
 
-    waiting = run.job(KIND).status().active or (place in ("table", "boundary") and file is None)
+    waiting = PREDICT.job(run).status().active or (place in ("table", "boundary") and file is None)
     with controls:
         action("Predict", start, key="start-prediction", type="primary", disabled=waiting)
     if place in _GRIDS and theta_only:
@@ -80,7 +77,7 @@ def request_prediction(workspace: Workspace, opened: OpenRun) -> None:
 
 
 def _places(model: Model, has_sample: bool) -> list[str]:
-    if has_fixed_sites(model.spec):
+    if not model.kernel.reaches_new_sites:
         return ["own", "table"]
     gridded = model.design.sites.located and bool(model.fields) and not model.spec.block
     return [*(["sample"] if has_sample else []), *(_GRIDS if gridded else []), "table"]
@@ -116,12 +113,12 @@ def _own_file(workspace: Workspace, model: Model, place: str) -> tuple[Path, str
         write_whole(path, content)
         _remember(workspace, place, name)
 
-    spec, sites = model.spec, model.design.sites
+    spec, sites, size = model.spec, model.design.sites, model.family.size_column(model.spec)
     if place == "boundary":
         label = f"Polygons as {describe_formats(geodata=True)}"
     else:
         where = ["the region"] if sites.edges is not None else sites.names if sites.located else []
-        columns = [*where, *spec.all_covariates, *spec.groups, *filter(None, (spec.block, spec.exposure, spec.trials))]
+        columns = [*where, *spec.all_covariates, *spec.groups, *filter(None, (spec.block, size))]
         label = f"A row for each new site, with {listing(columns, 15)}"
     kept = name is not None and path.exists()
     with st.expander(f"Using {md(name)}. Open to change it.") if kept else st.container():

@@ -4,21 +4,23 @@ from functools import partial
 
 import streamlit as st
 
+from pages.parts.caching import cached
 from pages.parts.open_run import OpenRun
 from pages.parts.text import md, show_warnings
 from pages.parts.widgets import chart, download
 from r2d2core.base.text import counted
-from r2d2core.present.plots.layers import Layer
+from r2d2core.present.plots.maps import Layer
 from r2d2core.present.plots.surfaces import ESTIMATE, EXCEEDANCE, UNCERTAINTY, prediction_layers, prediction_map
 from r2d2core.results.prediction.result import FORMATS, Prediction
-from r2d2core.runs.predict_job import prediction_stamp, stored_prediction
+from r2d2core.runs.kinds.predict import PREDICT
+from r2d2core.runs.run import Run
 
 _MOST_SHOWN_ROWS = 1000
 
 
 def show_prediction(opened: OpenRun) -> None:
-    stamp = prediction_stamp(opened.run)
-    prediction, layers = _load(opened.key, stamp, opened) if stamp else (None, {})
+    load = cached(_load, (opened.key, PREDICT.stamp(opened.run)), entries=4, spinner="Opening the prediction…")
+    prediction, layers = load(opened.run)
     if prediction is None:
         return
     with opened.actions, st.popover("Export", icon=":material/download:"):
@@ -57,7 +59,6 @@ def _table(prediction: Prediction) -> None:
     st.dataframe(table.head(_MOST_SHOWN_ROWS), hide_index=True, placeholder="")
 
 
-@st.cache_resource(max_entries=4, ttl="2h", show_spinner="Opening the prediction…")
-def _load(key: str, stamp: int, _opened: OpenRun) -> tuple[Prediction | None, dict[str, Layer]]:
-    prediction = stored_prediction(_opened.run, _opened.posterior.model)
+def _load(run: Run) -> tuple[Prediction | None, dict[str, Layer]]:
+    prediction = PREDICT.result(run)
     return prediction, {} if prediction is None or prediction.sites is None else prediction_layers(prediction)

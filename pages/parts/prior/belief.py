@@ -13,9 +13,10 @@ from r2d2core.base.text import number
 from r2d2core.present.plots.prior import r2_overlay
 from r2d2core.priors import elicitation
 from r2d2core.priors.count_r2 import count_r2_words
-from r2d2core.priors.description import PRIOR_NAMES, measure_gap
+from r2d2core.priors.description import measure_gap
 from r2d2core.priors.elicitation import PRESETS
 from r2d2core.priors.r2_family import Belief, belief_name, fraction
+from r2d2core.priors.r2d2 import R2D2
 
 SHAPE_LABELS = {"a": "Towards a high R² (a)", "b": "Towards a low R² (b)"}
 _SLIDER = {"min_value": 0.01, "max_value": 0.99, "step": 0.01}
@@ -23,11 +24,10 @@ _PRECISION_HELP = "How sure you are. 2 is as unsure as a flat belief; 40 holds R
 
 
 def belief_controls(view: PriorView) -> None:
-    if view.spec.prior != "r2d2":
-        name = md(PRIOR_NAMES[view.spec.prior])
-        st.markdown(f"The fit will use the **{name}** prior, which takes no belief about R².")
+    if not view.model.prior.takes_belief:
+        st.markdown(f"The fit will use the **{md(view.model.prior.label)}** prior, which takes no belief about R².")
         st.caption("Its settings are under *Compare priors*, below.")
-        st.button("Use the R2D2 prior", on_click=view.change, kwargs={"prior": "r2d2"})
+        st.button("Use the R2D2 prior", on_click=view.change, kwargs={"prior": R2D2.name})
         return
     way = st.segmented_control(
         "State your belief as", list(_WAYS), default="Interval", required=True, key="prior-way", persist_state="session"
@@ -44,9 +44,9 @@ def belief_controls(view: PriorView) -> None:
 
 def induced_r2(view: PriorView) -> None:
     r2, others = view.induced.r2, {f"Pinned: {name}": induced.r2 for name, induced in view.pinned_others().items()}
-    chart(r2_overlay(r2, view.belief if view.spec.prior == "r2d2" else None, others), key="prior-r2")
+    chart(r2_overlay(r2, view.belief if view.model.prior.takes_belief else None, others), key="prior-r2")
     gap = measure_gap(view.spec, r2)
-    if view.model.family.counts:
+    if view.model.family.simulated_r2:
         st.markdown(md(gap.sentence))
         if gap.large:
             st.warning(md(gap.advice))

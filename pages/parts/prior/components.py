@@ -32,7 +32,7 @@ _SHARE_LIMITS = (0.01, 99.99)
 
 
 def shares(view: PriorView) -> None:
-    if view.spec.prior != "r2d2":
+    if not view.model.prior.takes_belief:
         st.markdown("Only the R2D2 prior divides the signal into shares. This prior treats each variance on its own.")
         return
     st.markdown("R² says how much is explained. The shares say by what: covariates, groups or location.")
@@ -58,16 +58,17 @@ def shares(view: PriorView) -> None:
 
 def spatial_range(view: PriorView) -> None:
     described = "\n\n".join(f"**{md(name)}.** {md(text)}" for name, text in describe_kernel(view.model).items())
-    if "range" not in view.model.kinds:
+    if not view.model.kernel.has_range:
         st.markdown("This model has no range to set. The kernel is chosen on the Data page.\n\n" + described)
         return
     st.markdown("The range says how far apart two sites can be and still be alike, beyond what the covariates explain.")
     sites, (controls, figure) = view.design.sites, st.columns([2, 3], gap="large")
     with controls:
-        if view.spec.prior == "pc":
-            st.caption("The PC prior sets the range by a statement of its own, under *Compare priors*.")
-        else:
+        if "range_median" in view.model.prior.settings:
             _range_controls(view)
+        else:
+            label = view.model.prior.short_label
+            st.caption(f"The {label} prior sets the range by a statement of its own, under *Compare priors*.")
         st.markdown(described)
     with figure:
         cells = view.ensemble.cells

@@ -41,7 +41,7 @@ def signal_to_noise(view: PriorView) -> None:
     st.markdown(
         f"The *signal* is what the model adds to the {family.words.predictor} of each row. "
         "Your belief about R² becomes a prior on W, its variance."
-        if family.counts
+        if not family.has_noise
         else "The *signal* is what the covariates and location explain, and the *noise* is the rest. "
         "Your belief about R² becomes a prior on W, the ratio of their variances."
     )
@@ -55,19 +55,19 @@ def signal_to_noise(view: PriorView) -> None:
         )
         samples = {"This prior": w} | {f"Pinned: {name}": induced.w for name, induced in view.pinned_others().items()}
         mark = {f"{family.words.ratio.capitalize()} of 2 per sd": np.log(2) ** 2}
-        marks = mark if family.counts else {"Signal equals noise": 1.0}
-        chart(prior_densities(samples, parameter_words("w", counts=family.counts), marks), key="prior-w")
+        marks = mark if family.ratio_effects else {"Signal equals noise": 1.0}
+        chart(prior_densities(samples, parameter_words("w", counts=not family.has_noise), marks), key="prior-w")
     with conditional:
         if view.induced.matched is not None:
             _matched(view, view.induced.matched)
-        elif view.spec.prior == "r2d2":
+        elif view.model.prior.takes_belief:
             _at_the_median(view)
         else:
             st.markdown(_ONLY_R2D2)
 
 
 def table_over_ranges(view: PriorView) -> None:
-    if view.spec.prior != "r2d2":
+    if not view.model.prior.takes_belief:
         st.markdown(_ONLY_R2D2)
         return
     conditionals = view.conditionals(over_grid=True)
@@ -79,20 +79,20 @@ def table_over_ranges(view: PriorView) -> None:
         if varied
         else "This model has no range to vary, so the table has one row."
     )
-    if counts := view.model.family.counts:
+    if simulated := view.model.family.simulated_r2:
         trend = "For counts W has one prior for all the rows, so it is R² that changes from row to row."
     held = "dependence" if "dependence" in varied else "range"
     st.markdown(f"**Conditional on the shares ({md(_held_shares(view))}) and on each row's {held}.** {trend}")
     headings: dict[str, str] = {name: parameter_words(name, view.design.sites.unit) for name in varied}
-    headings |= {"mu_s": _HEADINGS["mu_s"], "median_r2": "Median of R²"} if counts else _HEADINGS
+    headings |= {"mu_s": _HEADINGS["mu_s"], "median_r2": "Median of R²"} if simulated else _HEADINGS
     headings |= {"practical_range": "Correlation is 0.05 at"} if "practical_range" in varied else {}
     shown = table[list(headings)].map(number).rename(columns=headings)
-    if counts:
+    if simulated:
         shown["90% of R²"] = [f"{fraction(row.q5_r2)} to {fraction(row.q95_r2)}" for _, row in table.iterrows()]
     else:
         shown["90% of W"] = [_w_interval(row) for _, row in table.iterrows()]
     st.dataframe(shown, hide_index=True)
-    if not counts and (reason := why_infinite(view.spec, conditionals)):
+    if not simulated and (reason := why_infinite(view.spec, conditionals)):
         st.markdown(md(reason))
     _explain_s(view)
     download("Download the table", lambda: csv_bytes(table), "prior_table.csv")
@@ -102,7 +102,7 @@ def simulated_maps(view: PriorView) -> None:
     if not view.model.fields or not view.design.sites.located:
         st.markdown("There is nothing to map: this model has no spatial effect, or its rows have no coordinates.")
         return
-    ensemble, induced, sites = view.ensemble, view.induced, view.design.sites
+    ensemble, induced, sites, family = view.ensemble, view.induced, view.design.sites, view.model.family
     effects = spatial_effects(ensemble, view.model, induced)
     first = st.session_state.setdefault("prior-first-map", 0) % len(effects)
     parameters = kernel_parameters(view.model, ensemble.nodes[np.arange(len(effects)) % len(ensemble.nodes)])
@@ -117,7 +117,7 @@ def simulated_maps(view: PriorView) -> None:
         + (" If they all look too patchy or too smooth, change the range (ρ)." if "rho" in parameters else "")
     )
     reach = float(np.quantile(np.abs(list(panels.values())), 0.99))
-    label = f"Effect on the {view.model.family.words.predictor}" if view.model.family.counts else "Effect, in noise sds"
+    label = "Effect, in noise sds" if family.has_noise else f"Effect on the {family.words.predictor}"
     figure = site_maps(sites, panels, label, centre=0, limits=(-reach, reach), columns=_MAPS, panel_height=320)
     chart(figure.update_annotations(yshift=6), key="prior-maps")
     st.button("Show others", on_click=st.session_state.update, args=({"prior-first-map": first + _MAPS},))
@@ -155,7 +155,7 @@ def _at_the_median(view: PriorView) -> None:
 
 
 def _explain_s(view: PriorView) -> None:
-    if view.model.family.counts:
+    if view.model.family.simulated_r2:
         st.caption("S is how much a signal with W = 1 varies across these rows.")
         return
     st.caption(f"{_S_MEANING} {EXACT_MOMENTS}" if view.spec.construction == "exact" else _S_MEANING)

@@ -1,32 +1,30 @@
 """The Prior page's tabs on the other priors, and on the settings that few need to change."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
-from pages.parts.prior.view import PRIOR_SETTINGS, PriorView
+from pages.parts.prior.view import PriorView
 from pages.parts.text import described, md
 from pages.parts.widgets import chart, synced
-from pages.parts.workspace import Workspace
+from pages.parts.workspace import PRIOR_SETTINGS, Workspace
 from r2d2core.base.errors import InputError
 from r2d2core.base.text import number
+from r2d2core.model.prior import PRIORS
 from r2d2core.present.plots.prior import r2_bands
 from r2d2core.priors import elicitation
-from r2d2core.priors.description import PRIOR_NAMES, describe_priors
+from r2d2core.priors.description import describe_priors
 from r2d2core.priors.pc import PC_RANGE_FRACTION
 from r2d2core.priors.r2_family import belief_name, fraction, r2_family
+from r2d2core.priors.r2d2 import R2D2
 from r2d2core.priors.simulation import Induced
 
 _CONSTRUCTIONS = {
     "published": "Published: the paper's, which widens your belief",
     "exact": "Exact: this project's extension",
-}
-_PRIOR_CAPTIONS = {
-    "r2d2": "Built from your belief about R².",
-    "vague": "A very wide prior on each variance.",
-    "pc": "Set by a range and a spatial sd that would surprise you.",
 }
 _FAMILIES = {"beta": "Beta", "kumaraswamy": "Kumaraswamy (exact construction only)"}
 
@@ -34,25 +32,23 @@ _FAMILIES = {"beta": "Beta", "kumaraswamy": "Kumaraswamy (exact construction onl
 def compare_priors(view: PriorView) -> None:
     controls, figure = st.columns([2, 3], gap="large")
     possible = {}
-    for prior in PRIOR_NAMES:
+    for prior in PRIORS:
         with suppress(InputError):
             possible[prior] = view.variant(prior=prior)
     with controls:
-        captions = [_PRIOR_CAPTIONS[prior] for prior in possible]
-        view.field(
-            "prior", "The prior to fit", choices=list(possible), labels=PRIOR_NAMES, widget=st.radio, captions=captions
-        )
-        if "pc" not in possible:
-            st.caption("The PC prior is not offered, because it needs a kernel with a range.")
-        if view.spec.prior == "pc" and view.model.fields:
+        captions = [PRIORS[prior].caption for prior in possible]
+        view.field("prior", "The prior to fit", choices=list(possible), widget=st.radio, captions=captions)
+        for label in [prior.short_label for name, prior in PRIORS.items() if name not in possible]:
+            st.caption(f"The {label} prior is not offered, because it needs a kernel with a range.")
+        if "pc_range" in view.model.prior.settings and view.model.fields:
             _tail_statements(view)
-        if view.spec.prior != "r2d2":
+        if "coefficient_variance" in view.model.prior.settings:
             view.field("coefficient_variance", "Variance of a standardised coefficient", step=10.0)
             _side_by_side(view, variance_shape="Other variances: shape", variance_scale="Other variances: scale")
     with figure:
-        beliefs = {belief_name(view.belief): possible.pop("r2d2")} | view.pinned()
+        beliefs = {belief_name(view.belief): possible.pop(R2D2.name)} | view.pinned()
         priors = {f"R2D2, {name}": other.induced for name, other in beliefs.items() if other.possible}
-        priors |= {PRIOR_NAMES[prior]: other.induced for prior, other in possible.items()}
+        priors |= {PRIORS[prior].label: other.induced for prior, other in possible.items()}
         st.markdown(
             "**The R² that each prior induces.** A prior that is vague about each variance is seldom vague about R²."
         )
@@ -63,20 +59,15 @@ def compare_priors(view: PriorView) -> None:
 def more_settings(view: PriorView) -> None:
     controls, description = st.columns([2, 3], gap="large")
     with controls:
-        counts = view.model.family.counts
-        if view.spec.prior == "r2d2" and not counts:
+        taken = view.model.family.settings
+        if view.model.prior.takes_belief and not view.model.family.simulated_r2:
             view.field("construction", "Construction", labels=_CONSTRUCTIONS, widget=st.radio)
-            view.field(
-                "r2_distribution",
-                "Family of the belief about R²",
-                labels=_FAMILIES,
-                widget=st.radio,
-                save=lambda family: _change_family(view, family),
-            )
-        if not counts:
+            label, save = "Family of the belief about R²", partial(_change_family, view)
+            view.field("r2_distribution", label, labels=_FAMILIES, widget=st.radio, save=save)
+        if "noise_shape" in taken:
             _side_by_side(view, noise_shape="Noise variance: shape", noise_scale="Noise variance: scale")
         _side_by_side(view, intercept_mean="Intercept: mean", intercept_variance="Intercept: variance")
-        if not counts:
+        if "raw_response" in taken:
             view.field("raw_response", "Apply these two in the response's own units")
     with description:
         st.markdown("**The priors that will be fitted**\n\n" + described(describe_priors(view.spec, view.design)))
@@ -103,7 +94,7 @@ def _tail_statements(view: PriorView) -> None:
     view.field("pc_range_probability", "With chance", place=chance, step=0.01)
     bound, chance = st.columns([2, 1])
     with bound:
-        if view.model.family.counts:
+        if not view.model.family.has_noise:
             label = f"The spatial sd is above, in {view.model.family.words.predictor}"
             view.field("pc_sd_ratio" if spec.pc_sd is None else "pc_sd", label, step=1.0)
         elif spec.pc_sd is None:
@@ -111,7 +102,7 @@ def _tail_statements(view: PriorView) -> None:
         else:
             view.field("pc_sd", f"The spatial sd is above, in {md(view.design.response.label)}")
     view.field("pc_sd_probability", "With chance", place=chance, step=0.01)
-    if view.model.family.counts:
+    if not view.model.family.has_noise:
         return
     synced(
         st.toggle,

@@ -6,7 +6,7 @@ from typing import Any
 
 from pages.parts.caching import cached
 from pages.parts.widgets import field
-from pages.parts.workspace import DESIGN_SETTINGS, Workspace
+from pages.parts.workspace import Workspace
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model, build_model
 from r2d2core.model.design import Design
@@ -15,10 +15,9 @@ from r2d2core.priors.ensemble import Ensemble, build_ensemble, ensemble_key
 from r2d2core.priors.example import table_one_design
 from r2d2core.priors.implied import Conditional, condition, psi_grid
 from r2d2core.priors.r2_family import Belief, belief_name, r2_family
+from r2d2core.priors.r2d2 import R2D2
 from r2d2core.priors.simulation import Induced, induce
 
-PRIOR_SETTINGS = ("raw_response", *(name for name in ModelSpec.model_fields if name not in DESIGN_SETTINGS))
-"""The settings that this page edits."""
 MAX_PINNED = 5
 _DRAWS = 100_000
 _WORKING = "Simulating the prior at these sites…"
@@ -45,7 +44,7 @@ class PriorView:
     @property
     def possible(self) -> bool:
         """False for a Kumaraswamy belief that was pinned before the response became counts."""
-        return not self.model.family.counts or self.spec.r2_distribution == "beta"
+        return not self.model.family.simulated_r2 or self.spec.r2_distribution == "beta"
 
     @property
     def ensemble(self) -> Ensemble:
@@ -83,7 +82,7 @@ class PriorView:
 
     def pinned(self) -> dict[str, "PriorView"]:
         """Each pinned belief by name, under the present construction where its family allows that."""
-        views = [self.variant(prior="r2d2", **pin) for pin in self.pins]
+        views = [self.variant(prior=R2D2.name, **pin) for pin in self.pins]
         return {belief_name(view.belief): view for view in views}
 
     def pinned_others(self) -> dict[str, Induced]:

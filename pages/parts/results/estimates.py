@@ -7,7 +7,7 @@ from pages.parts.open_run import OpenRun
 from pages.parts.text import md
 from pages.parts.widgets import chart, download, row
 from r2d2core.base.text import number
-from r2d2core.model.names import component_words, predictor_words, split_name
+from r2d2core.model.names import component_words, split_name
 from r2d2core.present.plots.intervals import covariate_effects, group_axis_label, interval_plot
 from r2d2core.present.sentences.findings import findings
 from r2d2core.present.sentences.labels import effect_units, fitted_words
@@ -66,11 +66,11 @@ def group_effects(opened: OpenRun) -> None:
             drawn = pd.concat([effects.head(half), effects.tail(half)])
             st.caption(f"The {half} highest and the {half} lowest of {len(effects):,} levels.")
         family, label = posterior.model.family, group_axis_label(posterior, group)
-        chart(interval_plot(list(drawn["level"]), drawn, label, ratios=family.counts), "group-effects")
+        chart(interval_plot(list(drawn["level"]), drawn, label, ratios=family.ratio_effects), "group-effects")
     with table:
         columns = ["median", "q2.5", "q97.5", "p_positive"]
-        if family.counts:
-            predictor = predictor_words(posterior.spec.family, posterior.design.response.label)
+        if family.ratio_effects:
+            predictor = family.predictor_words(posterior.design.response.label)
             st.caption(md(f"The table has the logs of these ratios: effects on {predictor}."))
         _estimates(pd.DataFrame({"Level": effects["level"], "Rows": effects["n"]}), effects[columns])
 
@@ -82,7 +82,7 @@ def _coefficients(posterior: Posterior) -> None:
             "Scale", ["Per sd", "Per unit"], default="Per sd", required=True, label_visibility="collapsed", key="per"
         )
     table, label = covariate_effects(posterior, per_sd=per == "Per sd")
-    chart(interval_plot(list(table.index), table, label, ratios=posterior.model.family.counts), "coefficients")
+    chart(interval_plot(list(table.index), table, label, ratios=posterior.model.family.ratio_effects), "coefficients")
 
 
 def _of_kind(posterior: Posterior, kind: str) -> pd.DataFrame:

@@ -73,7 +73,7 @@ def _controls(opened: OpenRun) -> BeliefChanges:
         # The browser knows a stop by its label, so the fitted value replaces one that would read the same.
         stops = sorted(({number(shape): float(shape) for shape in _SHAPES} | {number(fitted): fitted}).values())
         values[name] = st.select_slider(label, stops, fitted, number, key=f"reweight-{name}-{opened.run.id}")
-    if not opened.posterior.model.family.counts:
+    if not opened.posterior.model.family.simulated_r2:
         values["construction"] = st.segmented_control(
             "Construction",
             ["published", "exact"],
