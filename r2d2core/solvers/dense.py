@@ -15,7 +15,6 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
 from r2d2core.model.kernels.kernel import Kernel, Pairs
-from r2d2core.solvers.decay import Decay
 from r2d2core.solvers.kriging import JITTER, conditional_fields
 from r2d2core.solvers.moments import Moments, low_rank_moments
 from r2d2core.solvers.no_fields import NoFields
@@ -59,8 +58,6 @@ class DenseSolver:
         self.cost = DensePlan().step_cost(model)
 
     def at(self, psi: Floats) -> "DenseCorrelations":
-        if self._decay is not None:
-            return DenseCorrelations(self, [self._decay(rate) for rate in np.exp(-psi)])
         kernels = [
             field.kernel.quickest().correlation(psi[field.parameters], self._pairs) for field in self.model.fields
         ]
@@ -104,13 +101,6 @@ class DenseSolver:
         # Freeing one large block teaches glibc to keep freed matrices for reuse, which saves a tenth of each step.
         np.empty(_LARGE_BLOCK)
         return Pairs(self.model.design.sites, self.model.design.sites, *np.triu_indices(self.site_count))
-
-    @cached_property
-    def _decay(self) -> Decay | None:
-        plain = all(
-            field.kernel.name == "exponential" and not self.model.spec.anisotropic for field in self.model.fields
-        )
-        return Decay(self._pairs.distance) if plain and len(self._pairs.i) in Decay.WORTHWHILE else None
 
     @cached_property
     def _site_pairs(self) -> Ints:
