@@ -13,7 +13,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import counted, quote
 from r2d2core.tables import archives, sizes
-from r2d2core.tables.formats import FORMATS, describe_formats, extensions
+from r2d2core.tables.formats import FORMATS, describe_formats
 from r2d2core.tables.formats.format import File, Format
 from r2d2core.tables.frames import table_from_frame
 from r2d2core.tables.join import guess_key, join_regions
@@ -22,7 +22,6 @@ from r2d2core.tables.table import Table
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | IO[bytes] | pd.DataFrame | Table
 
-EXTENSIONS = extensions()
 _UNSUPPORTED = {
     (b"%PDF",): "This is a PDF, not a table. Use the CSV or xlsx file that it was made from.",
     (b"RDX", b"X\n\x00\x00"): "This is an R data file. Save the table with write.csv() and use that.",
