@@ -44,10 +44,6 @@ class Model:
         return tuple(parameter for field in self.fields for parameter in field.kernel.parameters)
 
     @property
-    def kinds(self) -> tuple[str, ...]:  # SHIM
-        return tuple(parameter.kind for parameter in self.parameters)
-
-    @property
     def prior(self) -> type[Prior]:
         return PRIORS[self.spec.prior]
 

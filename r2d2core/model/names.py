@@ -3,8 +3,7 @@
 import re
 
 from r2d2core.base.text import listing
-from r2d2core.model.families import COUNT_FAMILIES, FAMILIES
-from r2d2core.model.kernels import KERNELS
+from r2d2core.model.families import FAMILIES
 from r2d2core.model.prior import PRIORS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.model.terms import TERMS
@@ -25,14 +24,6 @@ _MEANINGS = {
 _COUNT_MEANINGS = _MEANINGS | {"w": "Variance of the signal (W)", "sigma2_theta": "Spatial variance (σ²θ)"}
 """Counts have no noise variance for these to be a multiple of."""
 _LENGTHS = ("rho", "practical_range")
-
-FAMILY_WORDS = {name: each.label for name, each in FAMILIES.items()}  # SHIM
-KERNEL_WORDS = {name: each.label for name, each in KERNELS.items()}  # SHIM
-
-
-def predictor_words(family: str, response: str) -> str:
-    """What the effects add up to."""
-    return f"the {COUNT_FAMILIES[family].words.predictor} of {response}" if family in COUNT_FAMILIES else response
 
 
 def split_name(parameter: str) -> tuple[str, str | None]:

@@ -12,11 +12,6 @@ from r2d2core.model.kernels import KERNELS
 from r2d2core.model.prior import PRIORS
 from r2d2core.model.response_scale import Transform
 
-KernelName = Literal[
-    "exponential", "matern", "squared-exponential", "spherical", "compound-symmetry", "blocked", "leroux", "none"
-]  # SHIM
-DISTANCE_KERNELS = tuple(name for name, kernel in KERNELS.items() if kernel.by_distance)  # SHIM
-PYTHON_KERNELS = ("function", "matrix")  # SHIM
 UNNAMED_RESPONSE = "the response"
 """Stands in where only the prior is asked for, and no response is named."""
 

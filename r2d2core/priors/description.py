@@ -17,7 +17,6 @@ from r2d2core.priors.count_prior import CountPrior
 from r2d2core.priors.density import inverse_gamma_words
 from r2d2core.priors.r2_family import Belief, fraction, interval, r2_family
 
-PRIOR_NAMES = {name: prior.label for name, prior in PRIORS.items()}  # SHIM
 _LARGE_GAP_BELOW = 0.83
 _UNREACHED = 0.05
 _WIDE = "This prior is much wider than the stated belief. The exact construction matches it."

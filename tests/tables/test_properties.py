@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from r2d2core.base.errors import InputError
 from r2d2core.model.data.build import build_design
 from r2d2core.model.data.roles import describe_columns, guess_roles
-from r2d2core.model.spec import KernelName, ModelSpec
+from r2d2core.model.kernels import KERNELS
+from r2d2core.model.spec import ModelSpec
 from r2d2core.tables.formats.parquet import save_table
 from r2d2core.tables.reading import read_table
 from tests.factories import simulated_frame
@@ -127,7 +128,7 @@ columns = st.lists(column, max_size=2, unique=True)
             "groups": st.sampled_from(["group", "code", "same"]),
             "categorical": columns,
             "transform": st.sampled_from(["log", "sqrt"]),
-            "kernel": st.sampled_from(KernelName.__args__),
+            "kernel": st.sampled_from(list(KERNELS)),
             "family": st.sampled_from(["gaussian", "poisson"]),
         },
     )

@@ -7,4 +7,3 @@ from r2d2core.model.families.gaussian import Gaussian
 from r2d2core.model.families.poisson import Poisson
 
 FAMILIES = Registry[Family]("family", [Gaussian(), Poisson(), Binomial()])
-COUNT_FAMILIES: dict = {name: family for name, family in FAMILIES.items() if family.discrete}  # SHIM

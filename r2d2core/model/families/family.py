@@ -71,10 +71,6 @@ class Family(ABC):
         """Whether the link is a log or a logit, so that exp(effect) is a ratio."""
         return bool(self.words.ratio)
 
-    @property
-    def counts(self) -> bool:
-        return self.discrete
-
     @abstractmethod
     def link(self, mean: Numbers) -> Floats: ...
 

@@ -36,10 +36,6 @@ class LowRank:
     weight: float = 1.0
     number: int = 0
 
-    @property
-    def role(self) -> str:  # SHIM
-        return {"groups": "group", "overdispersion": "rows"}.get(self.term.name, self.term.name)
-
 
 @dataclass(frozen=True, eq=False)
 class Field:
