@@ -16,7 +16,6 @@ from r2d2core.runs.jobs import Job
 from r2d2core.runs.kinds import perform
 from r2d2core.runs.queue import Queue
 
-KINDS = dict.fromkeys(("fit", "predict", "check"), "r2d2core.runs.kinds:perform")
 _POLL_SECONDS = 0.25
 
 

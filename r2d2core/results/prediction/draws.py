@@ -8,8 +8,6 @@ import numpy as np
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.geo.sites import Sites, take_sites
 from r2d2core.model.components import Model
-from r2d2core.model.kernels import KERNELS
-from r2d2core.model.spec import ModelSpec
 from r2d2core.results.chunks import chunks
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.mixtures import Normals
@@ -17,10 +15,6 @@ from r2d2core.solvers.solver import SOLVERS, Solver
 
 _CHUNK_ROWS = 2000
 _CHUNK_VALUES = 10_000_000
-
-
-def has_fixed_sites(spec: ModelSpec) -> bool:
-    return not KERNELS[spec.kernel].reaches_new_sites
 
 
 @dataclass(frozen=True, eq=False)
