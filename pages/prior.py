@@ -2,9 +2,7 @@
 
 import streamlit as st
 
-from pages.parts.prior import components as prior_components
-from pages.parts.prior import implied as prior_implied
-from pages.parts.prior import settings as prior_settings
+from pages.parts.prior import components, implied, settings
 from pages.parts.prior.belief import belief_controls, induced_r2
 from pages.parts.prior.view import open_view
 from pages.parts.shell import next_step, open_page
@@ -16,13 +14,13 @@ from r2d2core.priors.example import COVARIATES, SITES
 from r2d2core.priors.exploration import needs_response
 
 TABS = {
-    "Signal-to-noise (W)": prior_implied.signal_to_noise,
-    "Table over ranges": prior_implied.table_over_ranges,
-    "Shares": prior_components.shares,
-    "Range": prior_components.spatial_range,
-    "Simulated maps": prior_implied.simulated_maps,
-    "Compare priors": prior_settings.compare_priors,
-    "More settings": prior_settings.more_settings,
+    "Signal-to-noise (W)": implied.signal_to_noise,
+    "Table over ranges": implied.table_over_ranges,
+    "Shares": components.shares,
+    "Range": components.spatial_range,
+    "Simulated maps": implied.simulated_maps,
+    "Compare priors": settings.compare_priors,
+    "More settings": settings.more_settings,
 }
 
 workspace = open_page(
@@ -38,7 +36,7 @@ except InputError as error:
     st.error(md(error), icon=":material/error:")
     with st.container(horizontal=True):
         next_step("data", "Back to the data")
-        prior_settings.reset_button(workspace)
+        settings.reset_button(workspace)
     st.stop()
 
 belief, overlay = st.columns([2, 3], gap="large")

@@ -9,7 +9,7 @@ from pages.parts.text import explained
 from pages.parts.visitor import keep_in_browser, visitor_id
 from pages.parts.workspace import Workspace
 
-_ENTRY_SCRIPT = Path(__file__).parents[2] / "app.py"
+_HERE = Path(__file__).parent
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { max-width: 1320px; padding: 4.2rem 2.5rem 4rem; }
 [data-testid="stMainBlockContainer"] h1 { font-size: 1.9rem; padding: 0.3rem 0 0.4rem; }
@@ -23,10 +23,10 @@ def run_app(*pages: st.Page) -> None:
     """Show the page that the address asks for."""
     st.session_state["routed"] = True
     # Set first, or the browser fetches the page's own icon from Google to put on its tab.
-    st.set_page_config(page_icon=_asset("icon.svg"), layout="wide")
+    st.set_page_config(page_icon=str(_HERE / "icon.svg"), layout="wide")
     page = st.navigation(list(pages), position="top")
     st.set_page_config(page_title=f"{page.title} · Spatial R2D2")
-    st.logo(_asset("logo.svg"), size="large")
+    st.logo(str(_HERE / "logo.svg"), size="large")
     st.html(_STYLE)
     keep_in_browser(visitor_id())
     with explained():
@@ -40,7 +40,7 @@ def open_page(title: str, purpose: str) -> Workspace:
     into a fresh server therefore arrives here without app.py, which is run now in its place.
     """
     if "routed" not in st.session_state:
-        runpy.run_path(str(_ENTRY_SCRIPT))
+        runpy.run_path(str(_HERE.parents[1] / "app.py"))
         st.stop()
     st.title(title, anchor=False)
     st.markdown(purpose)
@@ -55,7 +55,3 @@ def next_step(page: str, label: str, *, primary: bool = True, disabled: bool = F
 
 def go_to(page: str) -> None:
     st.switch_page(f"pages/{page}.py")
-
-
-def _asset(name: str) -> str:
-    return str(Path(__file__).with_name(name))

@@ -90,10 +90,6 @@ def _between(view: PriorView, label: str, probability: float) -> None:
     synced(st.slider, label, key=f"prior-between-{probability}", value=ends, save=save, **_SLIDER)
 
 
-def _interval(view: PriorView) -> None:
-    _between(view, "I am 90% sure that R² is between", 0.9)
-
-
 def _quartiles(view: PriorView) -> None:
     _between(view, "Lower and upper quartile: it is even odds that R² is between", 0.5)
     st.caption(f"The median is then {fraction(float(view.belief.quantile(0.5)))}.")
@@ -149,7 +145,7 @@ def _pin_controls(view: PriorView) -> None:
 
 
 _WAYS: dict[str, Callable[[PriorView], None]] = {
-    "Interval": _interval,
+    "Interval": lambda view: _between(view, "I am 90% sure that R² is between", 0.9),
     "Quartiles": _quartiles,
     "Mean": _mean,
     "(a, b)": _shapes,
