@@ -22,6 +22,14 @@ SOURCES = ("r2d2core", "pages", "sample_data", ".streamlit", "app.py", "pyprojec
 OFFLINE = ("--no-deps", "--no-index", "--no-cache-dir", "--disable-pip-version-check")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def no_python_path():
+    """A developer's PYTHONPATH could put the checkout in front of the installed package."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("PYTHONPATH", raising=False)
+        yield
+
+
 def succeed(*command, cwd):
     process = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, timeout=600)
     assert process.returncode == 0, process.stdout + process.stderr
