@@ -30,16 +30,18 @@ class Component:
 
 
 @dataclass(frozen=True, eq=False)
-class Effects:
+class SimulatedEffects:
     """The signal without an intercept, the spatial effect at the sites, and the coefficients by name."""
 
     signal: Floats
     theta: Floats | None
     parameters: dict[str, float]
 
-    def scaled(self, factor: float) -> "Effects":
+    def scaled(self, factor: float) -> "SimulatedEffects":
         theta = None if self.theta is None else factor * self.theta
-        return Effects(factor * self.signal, theta, {name: factor * value for name, value in self.parameters.items()})
+        return SimulatedEffects(
+            factor * self.signal, theta, {name: factor * value for name, value in self.parameters.items()}
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +71,14 @@ class Structure:
         mean, variance = eigenvalues.sum(), 2 * eigenvalues @ eigenvalues
         return mean**2 / variance, variance / mean
 
-    def draw_effects(self, variances: Floats, rng: np.random.Generator) -> Effects:
+    def draw_effects(self, variances: Floats, rng: np.random.Generator) -> SimulatedEffects:
         signal, theta, named = np.zeros(len(self.components[0].loading)), None, dict[str, float]()
         for variance, part in zip(variances, self.components, strict=True):
             values = np.sqrt(variance) * part.root @ rng.standard_normal(len(part.root))
             signal += part.loading @ values
             named |= dict(zip(part.labels, values, strict=False))
             theta = values if part.name == "spatial" else theta
-        return Effects(signal, theta, named)
+        return SimulatedEffects(signal, theta, named)
 
 
 def draw_structure(spec: ModelSpec, design: Design, rng: np.random.Generator) -> Structure:
