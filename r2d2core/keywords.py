@@ -51,10 +51,13 @@ class PriorKeywords(ReadKeywords, PlacementKeywords, total=False):
     prior: str
     a: float
     b: float
+    belief: Mapping[str, Sequence[float] | str]
+    belief_weight: Mapping[str, float]
     r2_distribution: Literal["beta", "kumaraswamy"]
     construction: Literal["published", "exact"]
     allocation: Literal["pooled", "separate", "half"]
     concentration: float
+    location_share: float | None
     shares: Mapping[str, float] | None
     intercept_mean: float
     intercept_variance: float
@@ -71,6 +74,7 @@ class PriorKeywords(ReadKeywords, PlacementKeywords, total=False):
     pc_sd_ratio: float
     pc_sd: float | None
     pc_sd_probability: float
+    statements: Sequence[Any]
     chains: int
     warmup: int | None
     thin: int

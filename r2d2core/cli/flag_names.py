@@ -2,7 +2,7 @@
 
 PANELS = {
     "Model": ("response", "transform", "coords", "crs", "covariates", "groups", "varying", "kernel", "nu"),
-    "Prior": ("prior", "a", "b", "construction", "allocation"),
+    "Prior": ("prior", "a", "b", "belief", "belief_weight", "construction", "allocation"),
     "Sampling": ("chains", "draws", "warmup", "cores", "seed", "sampler", "solver"),
     "Counts and proportions": ("family", "exposure", "trials", "overdispersion", "baseline"),
     "More on the model": ("categorical", "reference", "anisotropic", "block", "contiguity"),
@@ -14,6 +14,8 @@ CLASS_PANELS = {
     "ModelSpec": "More on the prior",
     "FitSettings": "More on sampling",
 }
+WITHOUT_FLAG = ("statements",)
+"""These come from a file alone."""
 
 PLACEHOLDERS = {
     **dict.fromkeys(("response", "covariates", "groups", "varying", "categorical"), "COL"),
@@ -23,6 +25,8 @@ PLACEHOLDERS = {
     "crs": "CRS",
     "reference": "COL=LEVEL",
     "shares": "NAME=SHARE",
+    "belief": "NAME=A,B",
+    "belief_weight": "NAME=W",
     "missing": "CODE",
     "scheduler": "ADDRESS",
 }

@@ -15,7 +15,7 @@ from pydantic.fields import FieldInfo
 from r2d2core.base.errors import InputError
 from r2d2core.base.flags import flag_name
 from r2d2core.base.options import Options
-from r2d2core.cli.flag_names import CLASS_PANELS, PANELS, PLACEHOLDERS
+from r2d2core.cli.flag_names import CLASS_PANELS, PANELS, PLACEHOLDERS, WITHOUT_FLAG
 from r2d2core.model.spec import ModelSpec
 
 Command = Callable[..., None]
@@ -46,7 +46,10 @@ def with_flags(command: Command) -> Command:
     hints, classes = get_type_hints(command, include_extras=True), get_type_hints(command)
     groups = {name: hint for name, hint in classes.items() if isinstance(hint, type) and issubclass(hint, Options)}
     asked = {group: getattr(hints[name], "__metadata__", [Flags()])[0] for name, group in groups.items()}
-    offered = {group: flags.only or tuple(group.model_fields) for group, flags in asked.items()}
+    offered = {
+        group: flags.only or tuple(name for name in group.model_fields if name not in WITHOUT_FLAG)
+        for group, flags in asked.items()
+    }
 
     def run(**values: Any) -> None:
         built = {name: _build(group, offered[group], values, asked[group]) for name, group in groups.items()}
@@ -135,6 +138,9 @@ def _pairs(name: str, texts: list[str]) -> dict[str, str]:
         if "=" not in text:
             form = PLACEHOLDERS.get(name, "KEY=VALUE")
             raise InputError(f"{flag_name(name)} cannot be {text!r}. Write it as {form}.")
+    keys = [text.split("=", 1)[0] for text in texts]
+    if name in ("belief", "belief_weight") and (twice := [key for key in keys if keys.count(key) > 1]):
+        raise InputError(f"{flag_name(name)} names '{twice[0]}' twice. Give each belief a name of its own.")
     return dict(text.split("=", 1) for text in texts)
 
 

@@ -18,8 +18,18 @@ def idle_warnings(spec: ModelSpec) -> list[str]:
         if name in RANGE_SETTINGS and not KERNELS[spec.kernel].has_range:
             idle["a kernel with a range"].append(name)
             continue
+        if name in ("a", "b") and spec.belief:
+            idle["a model without named beliefs"].append(name)
+            continue
+        if name == "location_share" and not (KERNELS[spec.kernel].has_field and _has_other_terms(spec)):
+            idle["a spatial effect and another term to share with"].append(name)
+            continue
         for choice in ("prior", "family", "kernel"):
             takers = [key for key, variant in (spec.registry_of(choice) or {}).items() if name in variant.settings]
             if takers and getattr(spec, choice) not in takers:
                 idle[f"the {choice} {' or '.join(map(repr, takers))}"].append(name)
     return [f"Not used, because this needs {need}: {quoted(names)}." for need, names in idle.items()]
+
+
+def _has_other_terms(spec: ModelSpec) -> bool:
+    return bool(spec.all_covariates or spec.groups or spec.overdispersion)

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from r2d2core.model.spec import ModelSpec
 
 
+BELIEF_SETTINGS = ("a", "b", "belief", "belief_weight", "r2_distribution")
+SHARE_SETTINGS = ("allocation", "concentration", "location_share", "shares")
 RANGE_SETTINGS = ("range_log_mean", "range_median", "range_log_sd")
 _Z_95 = 1.6448536
 

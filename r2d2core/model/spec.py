@@ -4,13 +4,14 @@ import math
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_serializer, model_validator
 
 from r2d2core.base.options import OneOf, Options
 from r2d2core.model.families import FAMILIES
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.prior import PRIORS
 from r2d2core.model.response_scale import Transform
+from r2d2core.model.statement import Statement
 
 UNNAMED_RESPONSE = "the response"
 """Stands in where only the prior is asked for, and no response is named."""
@@ -19,6 +20,13 @@ Names = Annotated[tuple[str, ...], BeforeValidator(lambda names: (names,) if isi
 Shape = Annotated[float, Field(ge=0.01, le=100_000)]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
+Shapes = Annotated[
+    tuple[Shape, Shape], BeforeValidator(lambda pair: pair.split(",") if isinstance(pair, str) else pair)
+]
+
+MAX_BELIEFS, MAX_BELIEF_NAME = 12, 60
+ADDED_IN_FORMAT = {"belief": 2, "belief_weight": 2, "location_share": 2, "statements": 2}
+"""Settings that the first format lacks. JSON has them only where they are used, so their defaults may never change."""
 
 
 class ModelSpec(Options):
@@ -67,6 +75,12 @@ class ModelSpec(Options):
     prior: Annotated[str, OneOf(PRIORS)] = Field(default="r2d2", description="The prior on the variance components.")
     a: Shape = Field(default=1.0, description="First shape of the prior on R²; larger means a higher R².")
     b: Shape = Field(default=1.0, description="Second shape of the prior on R²; larger means a lower R².")
+    belief: dict[str, Shapes] = Field(
+        default={}, description="A named Beta(A, B) belief about R². The pool of them replaces a and b."
+    )
+    belief_weight: dict[str, Annotated[float, Field(ge=1e-6, le=1e6)]] = Field(
+        default={}, description="The weight of a named belief in the pool, which is otherwise 1."
+    )
     r2_distribution: Literal["beta", "kumaraswamy"] = Field(
         default="beta", description="The family of the prior on R². Kumaraswamy needs the exact construction."
     )
@@ -81,6 +95,10 @@ class ModelSpec(Options):
         ge=0.01,
         le=100_000,
         description="Multiplies the Dirichlet weights; larger holds the shares tighter.",
+    )
+    location_share: Annotated[float, Field(ge=0.001, le=0.999)] | None = Field(
+        default=None,
+        description="Prior mean of the spatial share. The Dirichlet weights then sum to twice the concentration.",
     )
     shares: dict[str, Positive] | None = Field(
         default=None, description="Fix the share of a component (fixed, spatial or a column). They must sum to 1."
@@ -126,6 +144,27 @@ class ModelSpec(Options):
         default=0.05, description="PC prior: the chance that the spatial sd is above its bound."
     )
 
+    statements: tuple[Statement, ...] = Field(
+        default=(), max_length=100, description="The record of who stated what, when and why. It changes no result."
+    )
+
+    @property
+    def format(self) -> int:
+        """The earliest format of spec and run folder that can hold it."""
+        return max((added for name, added in ADDED_IN_FORMAT.items() if not self._is_default(name)), default=1)
+
+    def without_record(self) -> Self:
+        """The model alone. Compare these to learn whether two specs are the same model."""
+        return self.model_copy(update={"statements": ()})
+
+    def _is_default(self, name: str) -> bool:
+        return bool(getattr(self, name) == type(self).model_fields[name].default)
+
+    @model_serializer(mode="wrap", when_used="json")
+    def _in_earliest_format(self, dump: Any) -> dict[str, Any]:
+        unused = {name for name in ADDED_IN_FORMAT if self._is_default(name)}
+        return {name: value for name, value in dump(self).items() if name not in unused}
+
     @property
     def all_covariates(self) -> tuple[str, ...]:
         """Columns with a coefficient. A varying slope varies about one, so it counts whether listed or not."""
@@ -142,13 +181,29 @@ class ModelSpec(Options):
         raise ValueError(f"The crs cannot be {crs!r}. Use auto, planar, lonlat or a code such as EPSG:28992.")
 
     @model_validator(mode="after")
+    def _check_beliefs(self) -> Self:
+        if len(self.belief) > MAX_BELIEFS:
+            raise ValueError(f"There are {len(self.belief)} named beliefs. Pool at most {MAX_BELIEFS}.")
+        for name in self.belief:
+            if not name.strip() or len(name) > MAX_BELIEF_NAME or not name.isprintable():
+                raise ValueError(f"A belief cannot be named {name!r}. Use 1 to {MAX_BELIEF_NAME} characters on a line.")
+        for name in self.belief_weight:
+            if name not in self.belief:
+                known = f"Choose from: {', '.join(self.belief)}." if self.belief else "State that belief too."
+                raise ValueError(f"There is a weight for '{name}', but no belief of that name. {known}")
+        if self.belief and self.r2_distribution != "beta":
+            raise ValueError("Named beliefs are Beta distributions. Use the r2_distribution 'beta', or a and b alone.")
+        if self.location_share is not None and self.shares is not None:
+            raise ValueError("The shares are fixed, so location's share can have no prior. Leave one of the two out.")
+        return self
+
+    @model_validator(mode="after")
     def _check_combinations(self) -> Self:
         family, kernel = FAMILIES[self.family], KERNELS[self.kernel]
         by_distance = ", ".join(name for name, each in KERNELS.items() if each.by_distance)
 
         def misplaced(name: str) -> bool:
-            taken = name in family.settings or name in kernel.settings
-            return not taken and getattr(self, name) != type(self).model_fields[name].default
+            return name not in family.settings and name not in kernel.settings and not self._is_default(name)
 
         roles = [*self.all_covariates, *self.groups]
         repeated = [name for names in (self.covariates, self.varying, roles) for name in names if names.count(name) > 1]

@@ -8,7 +8,7 @@ import numpy as np
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.model.components import Model
 from r2d2core.model.spec import ModelSpec
-from r2d2core.priors.r2_family import Beta, Kumaraswamy, draw_log_gamma
+from r2d2core.priors.r2_family import Belief, draw_log_gamma
 from r2d2core.solvers.moments import Moments
 
 
@@ -32,7 +32,7 @@ class VariancePrior(Protocol):
 
     layout: Layout
     needs_moments: bool
-    r2_factor: Beta | Kumaraswamy | None
+    r2_factor: Belief | None
     """If set, the joint density has one more factor: this density of logit(R²), at the realised effects."""
 
     def log_density(self, log_sigma2: Floats, log_variances: Floats, moments: Moments | None) -> Floats:

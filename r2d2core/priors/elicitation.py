@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from r2d2core.base.errors import InputError
 from r2d2core.model.spec import ModelSpec
-from r2d2core.priors.r2_family import Belief, Beta
+from r2d2core.priors.r2_family import Belief, Beta, Pool, Shaped
 from r2d2core.priors.r2_family import interval as interval
 
 Condition = Callable[[Belief], float]
@@ -28,14 +28,18 @@ _LOG_B = (-20.0, 40.0)
 
 def mean_and_precision(belief: Belief) -> tuple[float, float]:
     """The precision is mean (1 - mean) / variance - 1, which for a beta distribution is a + b."""
-    a, b = belief.a, belief.b
     if isinstance(belief, Beta):
-        return a / (a + b), a + b
-    first, second = (b * math.exp(special.betaln(1 + order / a, b)) for order in (1, 2))
+        return belief.a / (belief.a + belief.b), belief.a + belief.b
+    if isinstance(belief, Pool):
+        means, precisions = np.transpose([mean_and_precision(member) for member in belief.members])
+        squares = means**2 + means * (1 - means) / (precisions + 1)
+        first, second = float(means @ belief.weights), float(squares @ belief.weights)
+    else:
+        first, second = (belief.b * math.exp(special.betaln(1 + order / belief.a, belief.b)) for order in (1, 2))
     return first, (first - second) / max(second - first**2, 1e-300)
 
 
-def from_interval(low: float, high: float, probability: float = 0.9, family: type[Belief] = Beta) -> Belief:
+def from_interval(low: float, high: float, probability: float = 0.9, family: type[Shaped] = Beta) -> Shaped:
     """The belief that R² is between `low` and `high` with this probability. Quartiles have the probability 0.5."""
     if not 0 < low < high < 1:
         raise InputError(f"R² cannot be between {low:g} and {high:g}. Give two rising numbers, above 0 and below 1.")
@@ -47,7 +51,7 @@ def from_interval(low: float, high: float, probability: float = 0.9, family: typ
     )
 
 
-def from_mean(mean: float, precision: float, family: type[Belief] = Beta) -> Belief:
+def from_mean(mean: float, precision: float, family: type[Shaped] = Beta) -> Shaped:
     """The belief with this mean. A larger precision holds R² closer to it."""
     if not (0 < mean < 1 and 0 < precision < math.inf):
         raise InputError(
@@ -61,10 +65,10 @@ def from_mean(mean: float, precision: float, family: type[Belief] = Beta) -> Bel
     )
 
 
-def _solve(family: type[Belief], location: Condition, spread: Condition) -> Belief:
+def _solve(family: type[Shaped], location: Condition, spread: Condition) -> Shaped:
     """The belief at which both conditions are zero. `location` rises with b; given that, `spread` rises with a."""
 
-    def located(log_a: float) -> Belief:
+    def located(log_a: float) -> Shaped:
         def miss(log_b: float) -> float:
             return location(family(math.exp(log_a), math.exp(log_b)))
 

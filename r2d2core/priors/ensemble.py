@@ -13,7 +13,7 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.model.names import component_words
-from r2d2core.model.prior import PRIORS
+from r2d2core.model.prior import BELIEF_SETTINGS, PRIORS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.count_prior import calibration_curves
 from r2d2core.priors.count_r2 import Curves, r2_curves, sampled_rows
@@ -29,7 +29,7 @@ _SIGNALS = (240, 20_000)
 _SIGNAL_VALUES, _COUNT_VALUES = 5_000_000, 1_600_000
 _PSI_DRAWS = 20_000
 _SMALLEST_S = 1e-300
-_NOT_NEEDED = ("a", "b", "construction", "r2_distribution", "intercept_mean", "intercept_variance")
+_NOT_NEEDED = (*BELIEF_SETTINGS, "construction", "statements", "intercept_mean", "intercept_variance")
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
 from r2d2core.priors.count_r2 import r2_curves
 from r2d2core.priors.ensemble import Signals, calibration, signal_count, simulate_s
-from r2d2core.priors.r2_family import Beta, Kumaraswamy, r2_family
+from r2d2core.priors.r2_family import Belief, Beta, Kumaraswamy, Pool, r2_family
 from r2d2core.priors.shares import dirichlet_weights, fixed_shares
 from r2d2core.priors.simulation import DEFAULT_DRAWS, induce, kernel_parameters, matched_w
 from r2d2core.solvers.moments import require_variation
@@ -103,10 +103,11 @@ def why_infinite(spec: ModelSpec, conditionals: Sequence[Conditional]) -> str | 
         return sum(math.isinf(_inverse_moment(spec, at, order)) for order in (1, 2))
 
     at = min(conditionals, key=lambda at: at.alpha)
-    by_b, by_s = (spec.b <= 1) + (spec.b <= 2), lost_to_s(at)
+    b, whose = min(((b, f" in the belief '{name}'") for name, (_, b) in spec.belief.items()), default=(spec.b, ""))
+    by_b, by_s = (b <= 1) + (b <= 2), lost_to_s(at)
     sentences = []
     if by_b:
-        cause = f"b = {spec.b:g} is not above {3 - by_b}, which leaves much room for R² near 1"
+        cause = f"b = {b:g}{whose} is not above {3 - by_b}, which leaves much room for R² near 1"
         sentences.append(f"{_INFINITE[by_b]} because {cause}.")
     if by_s > by_b:
         where = " in some rows" if any(lost_to_s(other) < by_s for other in conditionals) else ""
@@ -131,8 +132,10 @@ def implied_table(spec: ModelSpec, conditionals: Sequence[Conditional], seed: in
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(COLUMNS))
 
 
-def _odds_moment(belief: Beta | Kumaraswamy, order: int) -> float:
+def _odds_moment(belief: Belief, order: int) -> float:
     """E(U^order) for U = R² / (1 - R²)."""
+    if isinstance(belief, Pool):
+        return float(np.dot(belief.weights, [_odds_moment(member, order) for member in belief.members]))
     if isinstance(belief, Beta):
         return GeneralisedBetaPrime(belief.a, belief.b).moment(order)
     if belief.b <= order:

@@ -1,6 +1,8 @@
 """The distributions that a belief about R² can take."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,11 +20,40 @@ def draw_log_gamma(rng: np.random.Generator, shape: ArrayLike, size: int | tuple
 
 
 @dataclass(frozen=True)
-class Beta:
-    """Density proportional to x^(a-1) (1-x)^(b-1)."""
+class _Shapes:
+    """One belief, with two shapes. It answers as a `Pool` of one does."""
 
     a: float
     b: float
+
+    @property
+    def members(self) -> tuple[Self, ...]:
+        return (self,)
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        return (1.0,)
+
+    @property
+    def name(self) -> str:
+        return f"{type(self).__name__}({number(self.a)}, {number(self.b)})"
+
+    @property
+    def short_words(self) -> str:
+        return f"{type(self).__name__}({self.a:.3g}, {self.b:.3g})"
+
+    @property
+    def full_words(self) -> str:
+        return self.name
+
+    @property
+    def methods_words(self) -> str:
+        return f"a {self.name} distribution"
+
+
+@dataclass(frozen=True)
+class Beta(_Shapes):
+    """Density proportional to x^(a-1) (1-x)^(b-1)."""
 
     def pdf(self, x: ArrayLike) -> Floats:
         return np.exp(
@@ -43,13 +74,14 @@ class Beta:
         logit = np.asarray(logit, float)
         return self.a * logit - (self.a + self.b) * np.logaddexp(0, logit) - special.betaln(self.a, self.b)
 
+    def mirrored(self) -> "Beta":
+        """Of 1 - R²."""
+        return Beta(self.b, self.a)
+
 
 @dataclass(frozen=True)
-class Kumaraswamy:
+class Kumaraswamy(_Shapes):
     """Density a b x^(a-1) (1 - x^a)^(b-1)."""
-
-    a: float
-    b: float
 
     def pdf(self, x: ArrayLike) -> Floats:
         return (
@@ -80,8 +112,80 @@ class Kumaraswamy:
         )
 
 
-Belief = Beta | Kumaraswamy
+@dataclass(frozen=True)
+class Pool:
+    """The linear opinion pool of named beliefs: their mixture, with `weights` that sum to 1."""
 
+    names: tuple[str, ...]
+    members: tuple[Beta, ...]
+    weights: tuple[float, ...]
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        return np.stack([member.pdf(x) for member in self.members], axis=-1) @ self.weights
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        a, b, _ = self._arrays
+        return special.betainc(a, b, np.asarray(x, float)[..., None]) @ self.weights
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        """By bisection of logit(R²) between the members' own quantiles, which bracket it."""
+        own = special.logit([member.quantile(probability) for member in self.members]).clip(-700, 40)
+        low, high = own.min(axis=0), own.max(axis=0)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            below = np.less(self.cdf(special.expit(middle)), probability)
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return special.expit((low + high) / 2)
+
+    def draw_logit(self, rng: np.random.Generator, size: int) -> Floats:
+        a, b, _ = self._arrays
+        chosen = rng.choice(len(a), size, p=self.weights)
+        return draw_log_gamma(rng, a[chosen], size) - draw_log_gamma(rng, b[chosen], size)
+
+    def log_density_logit(self, logit: ArrayLike) -> Floats:
+        """log g, where g is the density of logit(R²)."""
+        return np.logaddexp.reduce(self.log_parts_logit(logit), axis=-1)
+
+    def log_parts_logit(self, logit: ArrayLike) -> Floats:
+        """The log of each member's weighted part of g, along a new last axis."""
+        (a, b, constants), logit = self._arrays, np.asarray(logit, float)[..., None]
+        return a * logit - (a + b) * np.logaddexp(0, logit) + constants
+
+    def mirrored(self) -> "Pool":
+        """Of 1 - R²."""
+        return Pool(self.names, tuple(member.mirrored() for member in self.members), self.weights)
+
+    @cached_property
+    def _arrays(self) -> tuple[Floats, Floats, Floats]:
+        a, b = np.array([(member.a, member.b) for member in self.members], float).T
+        return a, b, np.log(self.weights) - special.betaln(a, b)
+
+    @property
+    def name(self) -> str:
+        return f"Pool of {len(self.members)} beliefs" if len(self.members) > 1 else self.members[0].name
+
+    @property
+    def short_words(self) -> str:
+        parts = zip(self.weights, self.members, strict=True)
+        return " + ".join(f"{weight:.2g} {member.short_words}" for weight, member in parts).removeprefix("1 ")
+
+    @property
+    def full_words(self) -> str:
+        parts = zip(self.names, self.members, self.weights, strict=True)
+        listed = "; ".join(f"{name}, {member.name}, weight {100 * weight:.3g}%" for name, member, weight in parts)
+        return f"{self.name} ({listed if len(self.members) > 1 else self.names[0]})"
+
+    @property
+    def methods_words(self) -> str:
+        if len(self.members) == 1:
+            return self.members[0].methods_words
+        return f"a linear opinion pool of {len(self.members)} beliefs, the mixture {self.short_words},"
+
+
+Shaped = Beta | Kumaraswamy
+Belief = Shaped | Pool
+
+_BISECTIONS = 48
 _FAR = 100.0
 """Beyond this logit, 1 - x^a equals a (1 - x) to the last digit."""
 
@@ -92,13 +196,22 @@ def _log_complement(log_value: Floats) -> Floats:
         return np.where(log_value < -1, np.log1p(-np.exp(log_value)), np.log(-np.expm1(log_value)))
 
 
-def r2_family(spec: ModelSpec) -> Beta | Kumaraswamy:
+def r2_family(spec: ModelSpec) -> Belief:
     """The stated belief about R²."""
-    return Kumaraswamy(spec.a, spec.b) if spec.r2_distribution == "kumaraswamy" else Beta(spec.a, spec.b)
+    return Kumaraswamy(spec.a, spec.b) if spec.r2_distribution == "kumaraswamy" else beta_mixture(spec)
+
+
+def beta_mixture(spec: ModelSpec) -> Beta | Pool:
+    """The stated belief where only Betas are allowed: under the published construction, and for counts."""
+    if not spec.belief:
+        return Beta(spec.a, spec.b)
+    weights = [spec.belief_weight.get(name, 1.0) for name in spec.belief]
+    members = tuple(Beta(*shapes) for shapes in spec.belief.values())
+    return Pool(tuple(spec.belief), members, tuple(weight / sum(weights) for weight in weights))
 
 
 def belief_name(belief: Belief) -> str:
-    return f"{type(belief).__name__}({number(belief.a)}, {number(belief.b)})"
+    return belief.name
 
 
 def fraction(value: float) -> str:

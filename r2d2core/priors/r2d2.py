@@ -3,12 +3,12 @@
 from r2d2core.model.components import Model
 from r2d2core.model.families import FAMILIES
 from r2d2core.model.names import parameter_words
-from r2d2core.model.prior import RANGE_SETTINGS, Prior
+from r2d2core.model.prior import BELIEF_SETTINGS, RANGE_SETTINGS, SHARE_SETTINGS, Prior
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.count_prior import CountPrior, matched_words
 from r2d2core.priors.count_r2 import count_r2_words
 from r2d2core.priors.density import VariancePrior
-from r2d2core.priors.r2_family import belief_name, fraction, interval, r2_family
+from r2d2core.priors.r2_family import fraction, interval, r2_family
 from r2d2core.priors.r2d2_density import R2D2Prior
 from r2d2core.priors.shares import describe_shares
 
@@ -21,7 +21,7 @@ CONSTRUCTIONS = {
 class R2D2(Prior):
     name, label, short_label, takes_belief = "r2d2", "R2D2", "R2D2", True
     caption = "Built from your belief about R²."
-    settings = ("a", "b", "r2_distribution", "construction", "allocation", "concentration", "shares", *RANGE_SETTINGS)
+    settings = (*BELIEF_SETTINGS, "construction", *SHARE_SETTINGS, *RANGE_SETTINGS)
 
     @classmethod
     def build(cls, model: Model) -> VariancePrior:
@@ -31,7 +31,7 @@ class R2D2(Prior):
     def describe(cls, model: Model) -> dict[str, str]:
         belief = r2_family(model.spec)
         low, high = interval(belief)
-        stated = f"{belief_name(belief)}: 90% between {fraction(low)} and {fraction(high)}, with median "
+        stated = f"{belief.full_words}: 90% between {fraction(low)} and {fraction(high)}, with median "
         stated += fraction(float(belief.quantile(0.5)))
         if model.family.simulated_r2:
             matched = f"{matched_words(CountPrior(model).w)}, chosen by simulation to bring R² closest to that belief."
@@ -55,12 +55,12 @@ class R2D2(Prior):
         else:
             built = "It was built as in the paper, which induces that distribution approximately."
         used = "We used the spatial R2D2 prior (Yanchenko, Bondell and Reich, 2023)"
-        return [f"{used} with a {belief_name(r2_family(spec))} distribution for R²{divided}.", built]
+        return [f"{used} with {r2_family(spec).methods_words} for R²{divided}.", built]
 
     @classmethod
     def short_words(cls, spec: ModelSpec) -> str:
         construction = "matched by simulation" if FAMILIES[spec.family].simulated_r2 else spec.construction
-        return f"R² ~ {spec.r2_distribution.capitalize()}({spec.a:.3g}, {spec.b:.3g}), {construction}"
+        return f"R² ~ {r2_family(spec).short_words}, {construction}"
 
     @classmethod
     def run_words(cls, spec: ModelSpec) -> str:

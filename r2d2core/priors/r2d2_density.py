@@ -1,12 +1,15 @@
 """The density of the spatial R2D2 prior, in its published and its exact construction."""
 
+import math
+from functools import reduce
+
 import numpy as np
 from scipy import special
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
 from r2d2core.priors.density import Layout
-from r2d2core.priors.r2_family import r2_family
+from r2d2core.priors.r2_family import Beta, Pool, beta_mixture, r2_family
 from r2d2core.priors.shares import dirichlet_weights, fixed_shares
 from r2d2core.solvers.moments import Moments
 
@@ -38,11 +41,20 @@ def published_log_density(log_w: Floats, alpha: Floats, beta: Floats, a: float, 
     return np.log(integral) + (top + np.log(width) - special.gammaln(alpha))[..., 0] - special.betaln(a, b)
 
 
+def published_mixture_log_density(log_w: Floats, alpha: Floats, beta: Floats, belief: Beta | Pool) -> Floats:
+    """U is the same mixture of beta primes as the belief is of Betas, so the densities of log W mix likewise."""
+    parts = [
+        math.log(weight) + published_log_density(log_w, alpha, beta, member.a, member.b)
+        for weight, member in zip(belief.weights, belief.members, strict=True)
+    ]
+    return reduce(np.logaddexp, parts)
+
+
 class R2D2Prior:
     """v = W phi. The published construction gives log W a density; the exact one weighs the realised R²."""
 
     def __init__(self, model: Model) -> None:
-        self.spec = model.spec
+        self.spec, self.mixture = model.spec, beta_mixture(model.spec)
         self.needs_moments = self.spec.construction == "published"
         self.r2_factor = None if self.needs_moments else r2_family(self.spec)
         shares = fixed_shares(model)
@@ -59,7 +71,7 @@ class R2D2Prior:
         if moments is None:
             return log_shares @ self.weights
         alpha, beta = moments.gamma(np.exp(log_shares))
-        return log_shares @ self.weights + published_log_density(log_w, alpha, beta, self.spec.a, self.spec.b)
+        return log_shares @ self.weights + published_mixture_log_density(log_w, alpha, beta, self.mixture)
 
 
 def _free_layout(model: Model, weights: Floats) -> Layout:

@@ -13,11 +13,17 @@ _LISTED_SHARES = 8
 
 
 def dirichlet_weights(model: Model) -> Floats:
-    """One weight a component. Under 'half' the spatial effect has 1/2, and all the others 1/2 between them."""
-    weights = np.ones(len(model.names))
-    if model.spec.allocation == "half":
-        spatial = np.array([name == "spatial" for name in model.names])
-        weights = np.where(spatial, 0.5, 0.5 / max(1, np.sum(~spatial)))
+    """One weight a component. Under 'half' the spatial effect has 1/2, and all the others 1/2 between them.
+
+    A `location_share` m gives it 2 m and them 2 (1 - m), so that its share has one Beta prior whatever they are.
+    """
+    weights, mean = np.ones(len(model.names)), model.spec.location_share
+    spatial = np.array([name == "spatial" for name in model.names])
+    others = max(1, np.sum(~spatial))
+    if mean is not None and spatial.any():
+        weights = np.where(spatial, 2 * mean, 2 * (1 - mean) / others)
+    elif model.spec.allocation == "half":
+        weights = np.where(spatial, 0.5, 0.5 / others)
     return model.spec.concentration * weights
 
 

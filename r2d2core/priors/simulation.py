@@ -17,7 +17,7 @@ from r2d2core.priors.beta_prime import GeneralisedBetaPrime
 from r2d2core.priors.count_prior import match_belief
 from r2d2core.priors.density import build_prior
 from r2d2core.priors.ensemble import Ensemble, Signals, build_ensemble
-from r2d2core.priors.r2_family import Beta, draw_log_gamma, r2_family
+from r2d2core.priors.r2_family import beta_mixture, draw_log_gamma, r2_family
 
 DEFAULT_DRAWS = 20_000
 _LARGEST_LOG = 690.0
@@ -65,7 +65,7 @@ def induce(spec: ModelSpec, signals: Signals, count: int, seed: int) -> Induced:
 
 def matched_w(spec: ModelSpec, signals: Signals) -> GeneralisedBetaPrime | None:
     """The R2D2 prior on W for counts."""
-    return None if signals.calibration is None else match_belief(signals.calibration, Beta(spec.a, spec.b))
+    return None if signals.calibration is None else match_belief(signals.calibration, beta_mixture(spec))
 
 
 def kernel_parameters(model: Model, psi: Floats) -> dict[str, Floats]:
