@@ -81,10 +81,11 @@ def test_a_failed_installation_is_explained_and_tried_again(commands, monkeypatc
 
 def test_every_dependency_is_pinned_to_a_version_that_it_allows():
     lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
-    pins = dict(re.fullmatch(r"([\w-]+)==([\w.]+)( ; .*)?", line).group(1, 2) for line in lines)
+    pins = [re.fullmatch(r"([\w-]+)==([\w.]+)( ; .*)?", line).group(1, 2) for line in lines]
     extras = PROJECT["optional-dependencies"]
     for needed in map(Requirement, PROJECT["dependencies"] + extras["dev"] + extras["dask"]):
-        assert needed.name in (PROJECT["name"], "pip") or pins[needed.name] in needed.specifier
+        allowed = {version in needed.specifier for name, version in pins if name == needed.name}
+        assert needed.name in (PROJECT["name"], "pip") or allowed == {True}, needed
 
 
 def imports_in(path):
