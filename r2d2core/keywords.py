@@ -32,6 +32,7 @@ class PriorKeywords(ReadKeywords, PlacementKeywords, total=False):
     transform: Literal["none", "log", "log1p", "sqrt"]
     coords: Sequence[str] | None
     crs: str
+    true_distances: bool
     covariates: Sequence[str]
     groups: Sequence[str]
     varying: Sequence[str]
@@ -48,6 +49,8 @@ class PriorKeywords(ReadKeywords, PlacementKeywords, total=False):
     anisotropic: bool
     block: str | None
     contiguity: Literal["queen", "rook"]
+    snap: float | None
+    link_islands: bool
     prior: str
     a: float
     b: float

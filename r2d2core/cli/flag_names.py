@@ -5,7 +5,16 @@ PANELS = {
     "Prior": ("prior", "a", "b", "belief", "belief_weight", "construction", "allocation"),
     "Sampling": ("chains", "draws", "warmup", "cores", "seed", "sampler", "solver"),
     "Counts and proportions": ("family", "exposure", "trials", "overdispersion", "baseline"),
-    "More on the model": ("categorical", "reference", "anisotropic", "block", "contiguity"),
+    "More on the model": (
+        "categorical",
+        "reference",
+        "anisotropic",
+        "true_distances",
+        "block",
+        "contiguity",
+        "snap",
+        "link_islands",
+    ),
 }
 """The common settings, in the order of the help. Any other goes to the panel of its class."""
 CLASS_PANELS = {
@@ -27,6 +36,7 @@ PLACEHOLDERS = {
     "shares": "NAME=SHARE",
     "belief": "NAME=A,B",
     "belief_weight": "NAME=W",
+    "snap": "DISTANCE",
     "missing": "CODE",
     "scheduler": "ADDRESS",
 }

@@ -25,7 +25,9 @@ Shapes = Annotated[
 ]
 
 MAX_BELIEFS, MAX_BELIEF_NAME = 12, 60
-ADDED_IN_FORMAT = {"belief": 2, "belief_weight": 2, "location_share": 2, "statements": 2}
+ADDED_IN_FORMAT = dict.fromkeys(
+    ("true_distances", "snap", "link_islands", "belief", "belief_weight", "location_share", "statements"), 2
+)
 """Settings that the first format lacks. JSON has them only where they are used, so their defaults may never change."""
 
 
@@ -38,6 +40,9 @@ class ModelSpec(Options):
         default=None, description="The two coordinate columns: east or longitude first. Geodata needs none."
     )
     crs: str = Field(default="auto", description="What the coordinates are: auto, planar, lonlat or EPSG:N.")
+    true_distances: bool = Field(
+        default=False, description="For a map projection: measure distances on the ground, in km, not on the map."
+    )
     covariates: Names = Field(default=(), description="A column that may explain the response.")
     groups: Names = Field(default=(), description="A grouping column; each level gets its own effect.")
     varying: Names = Field(default=(), description="A numeric covariate whose slope changes over space.")
@@ -70,6 +75,13 @@ class ModelSpec(Options):
     block: str | None = Field(default=None, description="Blocked kernel: the column that names each site's block.")
     contiguity: Literal["queen", "rook"] = Field(
         default="queen", description="Leroux kernel: regions are neighbours by a shared point (queen) or edge (rook)."
+    )
+    snap: Positive | None = Field(
+        default=None,
+        description="Leroux kernel: borders this close are one border. In your units (km for lon/lat).",
+    )
+    link_islands: bool = Field(
+        default=False, description="Leroux kernel: make each island a neighbour of the region nearest to it."
     )
 
     prior: Annotated[str, OneOf(PRIORS)] = Field(default="r2d2", description="The prior on the variance components.")
@@ -228,6 +240,9 @@ class ModelSpec(Options):
             ),
             "The kernel 'blocked' and a block column go together. Give both or neither.": (
                 ("block" in kernel.settings) != (self.block is not None)
+            ),
+            "Snapping borders and linking islands belong to the Leroux kernel. Choose it, or leave them out.": (
+                misplaced("snap") or misplaced("link_islands")
             ),
             "A Kumaraswamy prior on R² needs the exact construction. Choose it, or use beta.": (
                 self.r2_distribution == "kumaraswamy" and self.construction != "exact"

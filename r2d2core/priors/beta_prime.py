@@ -9,7 +9,7 @@ from scipy import special
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
-from r2d2core.priors.r2_family import Beta
+from r2d2core.priors.r2_family import Beta, mixture_quantile
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,19 @@ class GeneralisedBetaPrime:
     def __post_init__(self) -> None:
         if not all(0 < value < math.inf for value in (self.a, self.b, self.power, self.scale)):
             raise InputError(f"{self} does not exist. Give four positive, finite numbers.")
+
+    @property
+    def members(self) -> tuple["GeneralisedBetaPrime", ...]:
+        return (self,)
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        return (1.0,)
+
+    def log_density_log(self, log_x: Floats) -> Floats:
+        """Of log X."""
+        logit = self.power * (log_x - math.log(self.scale))
+        return Beta(self.a, self.b).log_density_logit(logit) + math.log(self.power)
 
     def pdf(self, x: ArrayLike) -> Floats:
         ratio = np.maximum(x, 0) / self.scale
@@ -63,3 +76,35 @@ class GeneralisedBetaPrime:
 
     def _logit(self, x: ArrayLike) -> Floats:
         return special.xlogy(self.power, np.maximum(x, 0) / self.scale)
+
+
+@dataclass(frozen=True)
+class BetaPrimeMixture:
+    """What a pool of beliefs turns into. `weights` sum to 1."""
+
+    members: tuple[GeneralisedBetaPrime, ...]
+    weights: tuple[float, ...]
+
+    def log_density_log(self, log_x: Floats) -> Floats:
+        parts = np.stack([member.log_density_log(log_x) for member in self.members], axis=-1)
+        return np.logaddexp.reduce(parts + np.log(self.weights), axis=-1)
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        return np.stack([member.pdf(x) for member in self.members], axis=-1) @ self.weights
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return np.stack([member.cdf(x) for member in self.members], axis=-1) @ self.weights
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        own = np.log(np.clip([member.quantile(probability) for member in self.members], 1e-300, 1e300))
+        return np.exp(mixture_quantile(lambda log_x: self.cdf(np.exp(log_x)), probability, own))
+
+    def draw_log(self, rng: np.random.Generator, size: int) -> Floats:
+        chosen = rng.choice(len(self.members), size, p=self.weights)
+        return np.array([member.draw_log(rng, size) for member in self.members])[chosen, np.arange(size)]
+
+    def moment(self, order: float) -> float:
+        return float(np.dot(self.weights, [member.moment(order) for member in self.members]))
+
+
+Matched = GeneralisedBetaPrime | BetaPrimeMixture

@@ -13,9 +13,10 @@ from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
-from r2d2core.priors.beta_prime import GeneralisedBetaPrime
+from r2d2core.model.spec import MAX_BELIEFS
+from r2d2core.priors.beta_prime import BetaPrimeMixture, GeneralisedBetaPrime, Matched
 from r2d2core.priors.count_r2 import Curves, baseline_rate, r2_curves, sampled_rows
-from r2d2core.priors.r2_family import Beta
+from r2d2core.priors.r2_family import Beta, Pool
 from r2d2core.priors.r2d2_density import R2D2Prior
 from r2d2core.priors.shares import draw_log_shares
 from r2d2core.solvers.moments import Moments
@@ -46,13 +47,12 @@ class CountPrior(R2D2Prior):
         return calibration_curves(self.model)
 
     @cached_property
-    def w(self) -> GeneralisedBetaPrime:
-        return match_belief(self.curves, Beta(self.spec.a, self.spec.b))
+    def w(self) -> Matched:
+        return match_mixture(self.curves, self.mixture)
 
     def log_density(self, log_sigma2: Floats, log_variances: Floats, moments: Moments | None) -> Floats:
         log_w = np.logaddexp.reduce(log_variances, axis=-1)
-        of_w = Beta(self.w.a, self.w.b).log_density_logit(log_w - np.log(self.w.scale))
-        return (log_variances - log_w[..., None]) @ self.weights + of_w
+        return (log_variances - log_w[..., None]) @ self.weights + self.w.log_density_log(log_w)
 
     def draw(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
         """Prior draws of log sigma2, which is 0, and of log v (size, components)."""
@@ -81,7 +81,13 @@ def calibration_curves(model: Model) -> Curves:
     return r2_curves(model, np.concatenate(signals))
 
 
-@lru_cache(maxsize=8)
+def match_mixture(curves: Curves, belief: Beta | Pool) -> Matched:
+    """A GBP for each belief, mixed by their weights. R² then mixes likewise, and so can have a pool's several peaks."""
+    members = tuple(match_belief(curves, member) for member in belief.members)
+    return members[0] if len(members) == 1 else BetaPrimeMixture(members, belief.weights)
+
+
+@lru_cache(maxsize=2 * MAX_BELIEFS)
 def match_belief(curves: Curves, belief: Beta) -> GeneralisedBetaPrime:
     """The prior on W that minimises KL(induced R² || belief), over the cells of `_LEVELS`."""
     edges, wanted = _logit_quantiles(belief, _LEVELS), np.diff(_LEVELS, prepend=0, append=1)
@@ -134,5 +140,9 @@ def _logit_cdf(a: float, b: float, logit: Floats) -> Floats:
     return np.where(left, tail, 1 - tail)
 
 
-def matched_words(w: GeneralisedBetaPrime) -> str:
-    return f"Generalised beta prime, GBP(α₁ = {w.a:g}, α₂ = {w.b:g}, 1, α₃ = {w.scale:g})"
+def matched_words(w: Matched) -> str:
+    each = [f"GBP(α₁ = {member.a:g}, α₂ = {member.b:g}, 1, α₃ = {member.scale:g})" for member in w.members]
+    if len(each) == 1:
+        return f"Generalised beta prime, {each[0]}"
+    mixed = " + ".join(f"{weight:.2g} {words}" for weight, words in zip(w.weights, each, strict=True))
+    return f"A generalised beta prime for each belief, {mixed}"

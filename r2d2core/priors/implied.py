@@ -96,8 +96,9 @@ def w_moments(spec: ModelSpec, at: Conditional) -> tuple[float, float]:
 def why_infinite(spec: ModelSpec, conditionals: Sequence[Conditional]) -> str | None:
     """Which moments of W do not exist, if any, and why."""
     if (matched := matched_w(spec, conditionals[0].signals)) is not None:
-        lost = (matched.b <= 1) + (matched.b <= 2)
-        return f"{_INFINITE[lost]} because α₂ = {matched.b:g} is not above {3 - lost}. {_STILL_VALID}" if lost else None
+        tail = min(member.b for member in matched.members)
+        lost = (tail <= 1) + (tail <= 2)
+        return f"{_INFINITE[lost]} because α₂ = {tail:g} is not above {3 - lost}. {_STILL_VALID}" if lost else None
 
     def lost_to_s(at: Conditional) -> int:
         return sum(math.isinf(_inverse_moment(spec, at, order)) for order in (1, 2))

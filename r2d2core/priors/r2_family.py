@@ -1,5 +1,6 @@
 """The distributions that a belief about R² can take."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -74,10 +75,6 @@ class Beta(_Shapes):
         logit = np.asarray(logit, float)
         return self.a * logit - (self.a + self.b) * np.logaddexp(0, logit) - special.betaln(self.a, self.b)
 
-    def mirrored(self) -> "Beta":
-        """Of 1 - R²."""
-        return Beta(self.b, self.a)
-
 
 @dataclass(frozen=True)
 class Kumaraswamy(_Shapes):
@@ -128,14 +125,8 @@ class Pool:
         return special.betainc(a, b, np.asarray(x, float)[..., None]) @ self.weights
 
     def quantile(self, probability: ArrayLike) -> Floats:
-        """By bisection of logit(R²) between the members' own quantiles, which bracket it."""
         own = special.logit([member.quantile(probability) for member in self.members]).clip(-700, 40)
-        low, high = own.min(axis=0), own.max(axis=0)
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            below = np.less(self.cdf(special.expit(middle)), probability)
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return special.expit((low + high) / 2)
+        return special.expit(mixture_quantile(lambda logit: self.cdf(special.expit(logit)), probability, own))
 
     def draw_logit(self, rng: np.random.Generator, size: int) -> Floats:
         a, b, _ = self._arrays
@@ -144,16 +135,8 @@ class Pool:
 
     def log_density_logit(self, logit: ArrayLike) -> Floats:
         """log g, where g is the density of logit(R²)."""
-        return np.logaddexp.reduce(self.log_parts_logit(logit), axis=-1)
-
-    def log_parts_logit(self, logit: ArrayLike) -> Floats:
-        """The log of each member's weighted part of g, along a new last axis."""
         (a, b, constants), logit = self._arrays, np.asarray(logit, float)[..., None]
-        return a * logit - (a + b) * np.logaddexp(0, logit) + constants
-
-    def mirrored(self) -> "Pool":
-        """Of 1 - R²."""
-        return Pool(self.names, tuple(member.mirrored() for member in self.members), self.weights)
+        return np.logaddexp.reduce(a * logit - (a + b) * np.logaddexp(0, logit) + constants, axis=-1)
 
     @cached_property
     def _arrays(self) -> tuple[Floats, Floats, Floats]:
@@ -188,6 +171,16 @@ Belief = Shaped | Pool
 _BISECTIONS = 48
 _FAR = 100.0
 """Beyond this logit, 1 - x^a equals a (1 - x) to the last digit."""
+
+
+def mixture_quantile(cdf: Callable[[Floats], Floats], probability: ArrayLike, own: Floats) -> Floats:
+    """By bisection between the members' `own` quantiles (first axis), which bracket it."""
+    low, high = own.min(axis=0), own.max(axis=0)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        below = np.less(cdf(middle), probability)
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return (low + high) / 2
 
 
 def _log_complement(log_value: Floats) -> Floats:

@@ -13,8 +13,8 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model, build_model
 from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
-from r2d2core.priors.beta_prime import GeneralisedBetaPrime
-from r2d2core.priors.count_prior import match_belief
+from r2d2core.priors.beta_prime import Matched
+from r2d2core.priors.count_prior import match_mixture
 from r2d2core.priors.density import build_prior
 from r2d2core.priors.ensemble import Ensemble, Signals, build_ensemble
 from r2d2core.priors.r2_family import beta_mixture, draw_log_gamma, r2_family
@@ -31,7 +31,7 @@ class Induced:
     r2: Floats
     log_w: Floats
     picks: Ints
-    matched: GeneralisedBetaPrime | None = None
+    matched: Matched | None = None
 
     @property
     def w(self) -> Floats:
@@ -63,9 +63,9 @@ def induce(spec: ModelSpec, signals: Signals, count: int, seed: int) -> Induced:
     return Induced(realised_r2(log_w, signals, picks), log_w, picks, matched)
 
 
-def matched_w(spec: ModelSpec, signals: Signals) -> GeneralisedBetaPrime | None:
+def matched_w(spec: ModelSpec, signals: Signals) -> Matched | None:
     """The R2D2 prior on W for counts."""
-    return None if signals.calibration is None else match_belief(signals.calibration, beta_mixture(spec))
+    return None if signals.calibration is None else match_mixture(signals.calibration, beta_mixture(spec))
 
 
 def kernel_parameters(model: Model, psi: Floats) -> dict[str, Floats]:

@@ -25,7 +25,7 @@ class Leroux(Kernel):
     disconnected parts.
     """
 
-    name, label, settings = "leroux", "Neighbouring regions (Leroux)", ("contiguity",)
+    name, label, settings = "leroux", "Neighbouring regions (Leroux)", ("contiguity", "snap", "link_islands")
     parameters, needs_regions, reaches_new_sites = (DEPENDENCE,), True, False
 
     def __init__(self, spec: ModelSpec, design: Design) -> None:
