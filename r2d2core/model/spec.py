@@ -17,7 +17,8 @@ UNNAMED_RESPONSE = "the response"
 """Stands in where only the prior is asked for, and no response is named."""
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda names: (names,) if isinstance(names, str) else names)]
-Shape = Annotated[float, Field(ge=0.01, le=100_000)]
+SHAPE_BOUNDS = (0.01, 100_000)
+Shape = Annotated[float, Field(ge=SHAPE_BOUNDS[0], le=SHAPE_BOUNDS[1])]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Shapes = Annotated[
