@@ -1,6 +1,9 @@
 """Coordinate reference systems. pyproj is imported only where there is one to look up."""
 
+import math
 import re
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -45,21 +48,66 @@ def name_crs(crs: Any) -> str | None:
     return f"EPSG:{code}" if (code := crs.to_epsg()) else crs.to_wkt()
 
 
-def describe_crs(crs: str) -> tuple[bool, str, str]:
-    """Whether a system is longitude and latitude, its unit of length, and its name."""
+@dataclass(frozen=True)
+class System:
+    """What a coordinate system's numbers mean.
+
+    unit: what distances are reported in, which is `metres` long.
+    angular: longitude and latitude, `in_degrees` or in another unit such as grads.
+    meridian: how many degrees east of Greenwich its longitudes start.
+    """
+
+    name: str
+    unit: str
+    metres: float = 1000.0
+    angular: bool = False
+    in_degrees: bool = False
+    meridian: float = 0.0
+
+    @property
+    def meridian_words(self) -> str:
+        return f"{abs(self.meridian):.6g}° {'east' if self.meridian > 0 else 'west'} of Greenwich"
+
+
+@lru_cache(maxsize=64)
+def describe_crs(crs: str) -> System:
     if crs == WGS84:
-        return True, "km", "WGS 84"
+        return System("WGS 84", "km", angular=True, in_degrees=True)
     import pyproj
 
     try:
         system = pyproj.CRS(crs)
     except pyproj.exceptions.CRSError:
         raise InputError(f"There is no coordinate system {crs}. Check the code, or use planar or lonlat.") from None
-    unit = system.axis_info[0].unit_name.lower()
-    if not (system.is_projected or (system.is_geographic and unit.startswith("degree"))):
-        raise InputError(f"{system.name} is neither a map projection nor in degrees. Use a system that is.")
-    name = f"{system.name} ({crs})" if crs.startswith("EPSG") else system.name
-    return system.is_geographic, "km" if system.is_geographic else _UNITS.get(unit, PLAIN_UNIT), name
+    if not (system.is_projected or system.is_geographic):
+        raise InputError(f"{system.name} is neither a map projection nor longitude and latitude. Use a system that is.")
+    name, axis = f"{system.name} ({crs})" if crs.startswith("EPSG") else system.name, system.axis_info[0]
+    if system.is_projected:
+        return System(name, _UNITS.get(axis.unit_name.lower(), PLAIN_UNIT), axis.unit_conversion_factor)
+    start = system.prime_meridian
+    meridian = math.degrees(start.longitude * start.unit_conversion_factor) if start else 0.0
+    return System(name, "km", angular=True, in_degrees=axis.unit_name.lower().startswith("degree"), meridian=meridian)
+
+
+def on_own_datum(coordinates: Floats, crs: str) -> Floats:
+    """Degrees from the system's own prime meridian, which serve for distances. NaN where there is no such place."""
+    transformer, to_degrees = _unprojection(crs)
+    angles = to_degrees * np.column_stack(transformer.transform(coordinates[:, 0].tolist(), coordinates[:, 1].tolist()))
+    return np.where(np.isfinite(angles) & (np.abs(angles[:, 1:]) <= 90), angles, np.nan)
+
+
+@lru_cache(maxsize=64)
+def _unprojection(crs: str) -> tuple[Any, float]:
+    import pyproj
+
+    datum: Any = pyproj.CRS(crs).geodetic_crs
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, datum, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"Positions in {describe_crs(crs).name} cannot be traced back to the ground. Convert them in a GIS."
+        ) from None
+    return transformer, math.degrees(datum.axis_info[0].unit_conversion_factor)
 
 
 def reproject(coordinates: Floats, source: str, target: str) -> Floats:

@@ -9,9 +9,10 @@ import shapely
 
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
-from r2d2core.geo.crs import WGS84
+from r2d2core.geo.crs import WGS84, describe_crs
+from r2d2core.geo.distortion import local_stretch
 from r2d2core.geo.outlines import land_within
-from r2d2core.geo.sites import Sites, some_sites
+from r2d2core.geo.sites import EARTH_RADIUS_KM, Sites, some_sites
 
 MIN_OUTLINE_DEGREES = 0.3
 """The outlines are good to a few kilometres, so on a smaller map they would put sites on the wrong side of a shore."""
@@ -83,8 +84,15 @@ class MapFrame:
     @cached_property
     def aspect(self) -> float:
         """The length of one unit north over that of one unit east."""
-        middle = (self.positions[:, 1].min() + self.positions[:, 1].max()) / 2
-        return 1 / max(np.cos(np.radians(middle)), 0.1) if self.sites.geographic else 1.0
+        return float(self.unit_lengths[1] / self.unit_lengths[0])
+
+    @cached_property
+    def unit_lengths(self) -> Floats:
+        """How long one unit east and one unit north are in the middle of the map, in the unit of distances."""
+        middle = (self.positions.min(axis=0) + self.positions.max(axis=0)) / 2
+        if self.sites.geographic:
+            return np.radians(EARTH_RADIUS_KM) * np.array([max(np.cos(np.radians(middle[1])), 0.1), 1])
+        return np.linalg.norm(local_stretch(self.sites, middle[None])[0], axis=0)
 
     @cached_property
     def view(self) -> Floats:
@@ -106,8 +114,9 @@ class MapFrame:
         return self.sites.geographic or self.sites.crs is not None
 
     def to_lonlat(self, points: Floats) -> Floats:
+        """Degrees from Greenwich."""
         if self.sites.geographic:
-            return points
+            return points + self._meridian
         return np.column_stack(self._projection.transform(points[:, 0], points[:, 1], direction="INVERSE"))
 
     def land(self) -> np.ndarray:
@@ -126,7 +135,8 @@ class MapFrame:
         land = land_within(*np.maximum(low - reach, [-540, -90]), *np.minimum(high + reach, [540, 90]))
         land = shapely.simplify(land, span / 1500)
         if self.sites.geographic:
-            return land
+            shift = self.positions[0] - lonlat[0]
+            return shapely.transform(land, lambda points: points + shift)
         land = shapely.transform(shapely.segmentize(land, 1), self._projection.transform, interleaved=False)
         return land[np.isfinite(shapely.bounds(land)).all(axis=1)]
 
@@ -142,6 +152,10 @@ class MapFrame:
     @cached_property
     def _projection(self) -> pyproj.Transformer:
         return pyproj.Transformer.from_crs(WGS84, self.sites.crs, always_xy=True)
+
+    @cached_property
+    def _meridian(self) -> Floats:
+        return np.array([describe_crs(self.sites.crs or WGS84).meridian, 0])
 
     @cached_property
     def _centre(self) -> float:

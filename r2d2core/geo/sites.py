@@ -1,12 +1,13 @@
 """From coordinates to `Sites`: distinct locations on the scale that the priors are stated on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from r2d2core.base.arrays import Floats, Ints
-from r2d2core.geo.crs import PLAIN_UNIT, WGS84
+from r2d2core.base.errors import InputError
+from r2d2core.geo.crs import PLAIN_UNIT, WGS84, describe_crs, on_own_datum
 
 EARTH_RADIUS_KM = 6371.0088
 _DEGREE_DECIMALS = 10
@@ -30,6 +31,8 @@ class Sites:
     origin: the coordinates that `plane` puts at zero.
     block_names: the label of each block code.
     located: False where the data have no coordinates. Each row is then a site, and its coordinates are NaN.
+    on_ground: the coordinates are not degrees, but `points` and `plane` are those of their longitude and latitude.
+    remedies: the values of settings that would mend what the design warns of.
     """
 
     index: Ints
@@ -47,6 +50,8 @@ class Sites:
     origin: tuple[float, float] = (0.0, 0.0)
     block_names: tuple[str, ...] = ()
     located: bool = True
+    on_ground: bool = field(default=False, metadata={"saved": "if set"})
+    remedies: dict[str, Any] = field(default_factory=dict, metadata={"saved": "never"})
 
     def __len__(self) -> int:
         return len(self.points)
@@ -77,10 +82,25 @@ def build_sites(
     return Sites(index, coordinates, points / scale, plane / scale, scale, unit, geographic, crs, names, origin=centre)
 
 
+def measured_on_ground(sites: Sites) -> Sites:
+    """Sites in a known system, with the distances that their longitudes and latitudes would give, in the same unit."""
+    system, degrees = describe_crs(str(sites.crs)), on_own_datum(sites.coordinates, str(sites.crs))
+    if (lost := np.isnan(degrees).any(axis=1)).any():
+        east, north = sites.coordinates[lost][0]
+        raise InputError(f"There is no place {east:.10g}, {north:.10g} in {system.name}. Correct it, or check the crs.")
+    sphere = build_sites(degrees, geographic=True)
+    points, plane, scale = sphere.points[sphere.index], sphere.plane[sphere.index], sphere.scale * 1000 / system.metres
+    return replace(sites, points=points, plane=plane, scale=scale, origin=sphere.origin, on_ground=True)
+
+
 def sites_like(trained: Sites, coordinates: Floats) -> Sites:
     """One site for each of (k, 2) coordinates, in order, on the scale and projection of `trained`."""
     coordinates = tidy_coordinates(np.reshape(coordinates, (-1, 2)), trained.geographic)
-    points, plane = _project(coordinates, trained.origin, trained.geographic)
+    if trained.on_ground:
+        degrees, per_km = on_own_datum(coordinates, str(trained.crs)), 1000 / describe_crs(str(trained.crs)).metres
+        points, plane = (per_km * km for km in _project(tidy_coordinates(degrees, True), trained.origin, True))
+    else:
+        points, plane = _project(coordinates, trained.origin, trained.geographic)
     return replace(
         trained,
         index=np.arange(len(coordinates)),

@@ -1,6 +1,7 @@
 """A `Design` on disk, so that reopening a run never depends on how a later release reads or guesses.
 
-Every field of the dataclasses is stored. A field added later needs a default, which older runs then take.
+A field added later needs a default, which older runs then take. Its metadata can say that it is saved "if set", so that
+an older release still opens the runs that do not use it, or "never".
 """
 
 import dataclasses
@@ -39,7 +40,7 @@ def load_design(folder: Path) -> Design:
 
 def _pack(value: Any, name: str, arrays: dict[str, Any]) -> Any:
     if dataclasses.is_dataclass(value):
-        fields = (field.name for field in dataclasses.fields(value))
+        fields = (field.name for field in dataclasses.fields(value) if _is_saved(field, value))
         packed = {field: _pack(getattr(value, field), f"{name}.{field}", arrays) for field in fields}
         return {"class": type(value).__name__, **packed}
     if isinstance(value, tuple | list):
@@ -54,6 +55,11 @@ def _pack(value: Any, name: str, arrays: dict[str, Any]) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     return None if callable(value) else value
+
+
+def _is_saved(field: dataclasses.Field, owner: Any) -> bool:
+    when = field.metadata.get("saved")
+    return when is None or (when == "if set" and getattr(owner, field.name) != field.default)
 
 
 def _unpack(value: Any, arrays: dict[str, Any]) -> Any:

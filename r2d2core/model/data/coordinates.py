@@ -11,8 +11,8 @@ from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import name_rows, quote
-from r2d2core.geo.crs import PLAIN_UNIT, describe_crs
-from r2d2core.geo.sites import Sites, build_sites
+from r2d2core.geo.crs import PLAIN_UNIT, System, describe_crs
+from r2d2core.geo.sites import Sites, build_sites, measured_on_ground
 from r2d2core.tables.table import Table
 from r2d2core.tables.values import Numbers, read_numbers
 
@@ -98,19 +98,20 @@ def place_sites(located: Located, used: np.ndarray, rows: Ints, crs: str, remark
     system = crs if crs.startswith("EPSG") else located.crs if crs != "planar" else None
     if crs.startswith("EPSG") and located.crs not in (None, crs):
         remarks.warnings.append(f"The file's own coordinate system was overruled by {crs}; nothing was converted.")
-    geographic, unit, title = describe_crs(system) if system else (False, PLAIN_UNIT, "")
-    if crs == "lonlat" and not geographic:
+    known = describe_crs(system) if system else System("", PLAIN_UNIT)
+    geographic, unit, title = known.in_degrees, known.unit, known.name
+    if crs == "lonlat" and not known.angular:
         geographic, system, title = True, None, ""
     elif crs == "auto" and system is None:
         geographic = _recognise_degrees(values, located.axes, subject, remarks)
 
+    if (geographic or known.angular) and _is_swapped(values, located.axes):
+        values, names = values[:, ::-1], (names[1], names[0])
+        remarks.warnings.append(
+            f"Latitude and longitude look swapped: {quote(names[0])} was taken as longitude and "
+            f"{quote(names[1])} as latitude. Check the map."
+        )
     if geographic:
-        if _is_swapped(values, located.axes):
-            values, names = values[:, ::-1], (names[1], names[0])
-            remarks.warnings.append(
-                f"Latitude and longitude look swapped: {quote(names[0])} was taken as longitude and "
-                f"{quote(names[1])} as latitude. Check the map."
-            )
         if (outside := ~within_degrees(values)).any():
             raise InputError(
                 f"{subject} are no longitude and latitude in {name_rows(rows[outside])}: the first is "
@@ -118,6 +119,8 @@ def place_sites(located: Located, used: np.ndarray, rows: Ints, crs: str, remark
                 "mistyped, list a code for no value in the setting 'missing', or set the crs to planar."
             )
         remarks.notes.append(f"{subject} are taken as longitude and latitude. Distances are in km.")
+    elif known.angular:
+        remarks.notes.append(f"{subject} are taken as angles in {title}, which are not degrees. Distances are in km.")
     else:
         if system and within_degrees(values).all() and _away_from_origin(values):
             remarks.warnings.append(f"{subject} look like degrees, but {title} is a projection. Check the crs.")
@@ -125,11 +128,15 @@ def place_sites(located: Located, used: np.ndarray, rows: Ints, crs: str, remark
         remarks.notes.append(f"{subject} are taken as positions {where}. Distances are in {unit}.")
         if crs == "auto" and not system and (within_degrees(values).all() or within_degrees(values[:, ::-1]).all()):
             remarks.notes.append("If they are longitude and latitude instead, set the crs to lonlat.")
+    if known.meridian:
+        remarks.notes.append(f"Longitudes in {title} start {known.meridian_words}.")
     if np.abs(values).max() > 1e100:
         raise InputError(f"{subject} are too large to compute with. Look for a code that means no value.")
     if located.from_geometry:
         names = ("longitude", "latitude") if geographic else ("x", "y")
     sites = build_sites(values, geographic=geographic, unit=unit, crs=system, names=names)
+    if known.angular and not geographic:
+        sites = measured_on_ground(sites)
     _flag_strays(sites, rows, remarks)
     return sites
 

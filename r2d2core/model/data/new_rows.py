@@ -8,7 +8,8 @@ from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import counted, name_rows, quote, quoted
-from r2d2core.geo.crs import WGS84, describe_crs, reproject
+from r2d2core.geo.areas import outside_sampled_area
+from r2d2core.geo.crs import WGS84, describe_crs, on_own_datum, reproject
 from r2d2core.geo.sites import Sites, distinct_rows, sites_like, take_sites, unlocated_sites
 from r2d2core.model.data.checks import flag_missing_codes
 from r2d2core.model.data.coordinates import Located, guess_coordinates, locate, within_degrees
@@ -132,8 +133,8 @@ def _append(texts: np.ndarray, where: np.ndarray, text: str | np.ndarray) -> Non
     texts[where] = np.where(earlier == "", earlier, earlier + "; ") + text
 
 
-def _beyond(values: Floats, fitted: Floats, span: float | None = None) -> np.ndarray:
-    margin = _MARGIN * (span or np.ptp(fitted))
+def _beyond(values: Floats, fitted: Floats) -> np.ndarray:
+    margin = _MARGIN * np.ptp(fitted)
     return (values < fitted.min() - margin) | (values > fitted.max() + margin)
 
 
@@ -228,7 +229,7 @@ def _sites(
     known = np.isfinite(values.sum(axis=1))
     sites = sites_like(trained, np.where(known[:, None], values, trained.coordinates[0]))
 
-    outside = known & np.any([_beyond(sites.plane[:, at], trained.plane[:, at], 1.0) for at in (0, 1)], axis=0)
+    outside = known & outside_sampled_area(trained, sites)
     findings.flag(outside, "outside the sampled area")
     if outside.any():
         findings.notes.append(f"Outside the sampled area: {counted(outside.sum(), 'row')}.")
@@ -270,11 +271,11 @@ def _in_system_of(trained: Sites, located: Located, crs: str | None, findings: _
     if not located.from_geometry and (names := (located.east.name, located.north.name)) != trained.names:
         findings.notes.append(f"{quoted(names)} are taken as the coordinates.")
     if source is not None and source != trained.crs:
-        geographic, _, title = describe_crs(source)
+        title = describe_crs(source).name
         if trained.crs is not None:
             values = reproject(values, source, trained.crs)
-            findings.notes.append(f"The new sites were converted from {title} to {describe_crs(trained.crs)[2]}.")
-        elif geographic:
+            findings.notes.append(f"The new sites were converted from {title} to {describe_crs(trained.crs).name}.")
+        elif describe_crs(source).angular:
             raise InputError(
                 f"The new sites are longitude and latitude in {title}, but the fit has planar coordinates with no "
                 "coordinate system (CRS). Give the sites in those coordinates, or fit again with an EPSG code."
@@ -283,6 +284,18 @@ def _in_system_of(trained: Sites, located: Located, crs: str | None, findings: _
             findings.notes.append(
                 f"The fit has no coordinate system, so it is taken to be {title}, as the new sites are."
             )
+    elif (
+        crs in (None, "auto")
+        and not located.from_geometry
+        and trained.crs
+        and (own := describe_crs(trained.crs)).meridian
+    ):
+        findings.notes.append(
+            f"The new longitudes are taken to start {own.meridian_words}, as in the fit. If they start at Greenwich, "
+            "set the crs to lonlat."
+        )
     valid = within_degrees(values) if trained.geographic else np.abs(values).max(axis=1) < 1e100
+    if trained.on_ground:
+        valid &= np.isfinite(on_own_datum(values, str(trained.crs))).all(axis=1)
     findings.refuse(given & ~valid, "the coordinates are impossible in the coordinate system (CRS) of the fit")
     return np.where(valid[:, None], values, np.nan)

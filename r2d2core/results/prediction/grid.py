@@ -11,11 +11,9 @@ from r2d2core.geo.areas import beside, merged, sampled_area
 from r2d2core.geo.crs import describe_crs, reproject
 from r2d2core.geo.frame import MapFrame
 from r2d2core.geo.raster import MAX_RASTER_CELLS
-from r2d2core.geo.sites import EARTH_RADIUS_KM, Sites, tidy_coordinates
+from r2d2core.geo.sites import Sites, tidy_coordinates
 from r2d2core.results.prediction.settings import MAX_GRID_CELLS, PredictSettings
 from r2d2core.tables.table import Table
-
-_KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 
 
 def grid_table(sites: Sites, boundary: Table | None, settings: PredictSettings) -> tuple[Table, tuple[float, float]]:
@@ -24,10 +22,12 @@ def grid_table(sites: Sites, boundary: Table | None, settings: PredictSettings) 
         raise InputError("This fit has no coordinates, so there is no grid. Give a table of new rows.")
     frame = MapFrame(sites)
     area, notes = (sampled_area(frame), []) if boundary is None else _inside(boundary, frame, settings.crs)
-    length = _KM_PER_DEGREE if sites.geographic else 1.0
+    length = frame.unit_lengths[1]
     side = settings.cell_size or float(f"{length * np.sqrt(area.area / frame.aspect / settings.cells):.2g}")
     step = side / length * np.array([frame.aspect, 1])
     low, high = np.reshape(area.bounds, (2, 2))
+    if sites.geographic and high[0] - low[0] > 360 - 2 * step[0]:  # The columns must meet where the circle closes.
+        step[0] = 360 / max(np.round(360 / step[0]), 1)
     with np.errstate(all="ignore"):
         first, last = np.floor(low / step), np.ceil(high / step)
         affordable = np.prod(last - first) <= MAX_RASTER_CELLS and area.area / step.prod() <= 1.2 * MAX_GRID_CELLS
@@ -52,12 +52,12 @@ def _inside(boundary: Table, frame: MapFrame, crs: str) -> tuple[shapely.Geometr
         raise InputError(f"{name} holds no polygons. Give the boundary as GeoJSON, a GeoPackage or a zipped shapefile.")
     area, source = merged(boundary.geometry), crs if crs.startswith("EPSG") else boundary.crs
     if source is not None and source != sites.crs:
-        geographic, _, title = describe_crs(source)
+        system = describe_crs(source)
         if (target := sites.crs) is not None:
             dense = shapely.segmentize(area, area.length / 1000)
             area = shapely.transform(dense, lambda points: _reprojected(points, source, target, name))
-            notes.append(f"The boundary was converted from {title} to {describe_crs(target)[2]}.")
-        elif geographic and not area.intersects(shapely.box(*frame.view.ravel())):
+            notes.append(f"The boundary was converted from {system.name} to {describe_crs(target).name}.")
+        elif system.angular and not area.intersects(shapely.box(*frame.view.ravel())):
             raise InputError(
                 f"{name} is in longitude and latitude, but the fit has planar coordinates with no coordinate system "
                 "(CRS). Give the boundary in those coordinates, or fit again with an EPSG code."
