@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from pages.parts.data.places import checked_inputs, distance_settings
 from pages.parts.data.reading import reading_settings, show_ambiguities
 from pages.parts.data.regions import regions_settings
 from pages.parts.data.roles import category_settings, choose_roles, spatial_settings
@@ -26,13 +27,14 @@ if table is None:
 choices, picture = st.columns([5, 6], gap="large")
 with choices:
     choose_roles(workspace, table)
+    distance_settings(workspace)
     category_settings(workspace, table)
     spatial_settings(workspace, table)
     regions_settings(workspace, table)
     reading_settings(workspace, table)
 with picture, explained(stop=False):
-    inputs = workspace.inputs()
-    show_design(workspace, inputs)
+    if inputs := checked_inputs(workspace):
+        show_design(workspace, inputs)
 with actions:
     next_step("prior", "Next: state your prior", disabled=inputs is None)
 show_tables(workspace, table, inputs)

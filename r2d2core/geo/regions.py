@@ -11,6 +11,9 @@ from r2d2core.base.errors import InputError
 
 _SNAP = 1e-7
 """Borders closer than this part of the map's extent are one border: files round their corners differently."""
+LEAST_BORDER = 200
+"""Contact whose outline is this many times the distance that closes gaps is a stretch of border."""
+_PROBES = 24
 
 
 def representative_points(geometry: Any) -> Floats:
@@ -22,7 +25,7 @@ def representative_points(geometry: Any) -> Floats:
             "Convert them to single points, or choose two coordinate columns."
         )
     points, areas = shapely.centroid(geometry), np.flatnonzero(dimensions == 2)
-    shapes = _repaired(geometry[areas])
+    shapes = repaired(geometry[areas])
     outside = ~shapely.intersects(shapes, points[areas])
     points[areas[outside]] = shapely.point_on_surface(shapes[outside])
     return shapely.bounds(points)[:, :2]
@@ -30,11 +33,8 @@ def representative_points(geometry: Any) -> Floats:
 
 def find_neighbours(polygons: Any, contiguity: str, geographic: bool = False) -> Ints:
     """(e, 2) pairs i < j of polygons that share a point (queen) or a stretch of border (rook)."""
-    shapes, count = _repaired(polygons), len(polygons)
-    west, south, east, north = shapely.total_bounds(shapes)
-    snap = _SNAP * max(east - west, north - south)
-    if geographic and east - west > 359:  # The map's two edges are one meridian.
-        shapes = np.append(shapes, shapely.transform(shapes, lambda points: points + np.array([360.0, 0.0])))
+    shapes, count = repaired(polygons), len(polygons)
+    snap, shapes = rounding_error(shapes), around_the_globe(shapes, geographic)
     tree, found, boxes = shapely.STRtree(shapes), [], 0
     for start in range(0, count, 100):
         batch = shapes[start : min(start + 100, count)]
@@ -46,13 +46,53 @@ def find_neighbours(polygons: Any, contiguity: str, geographic: bool = False) ->
     pairs = np.concatenate(found)
     pairs = pairs[(pairs[:, 0] < pairs[:, 1]) & (pairs[:, 0] != pairs[:, 1] % count)]
     if contiguity == "rook":
-        grown = shapely.buffer(shapes, snap, quad_segs=1)
-        contact = shapely.intersection(grown[pairs[:, 0]], shapes[pairs[:, 1]])
-        pairs = pairs[shapely.length(contact) > 200 * snap]
+        shapes = shapely.transform(shapes, lambda points: points)  # Prepared shapes must not be shared by threads.
+        shapely.prepare(shapes)
+        left, right = shapes[pairs.T]
+        shared = plainly_share_border(left, right, snap, LEAST_BORDER * snap)
+        doubtful, place = np.unique(pairs[~shared, 0], return_inverse=True)
+        grown = shapely.buffer(shapes[doubtful], snap, quad_segs=1)[place]
+        shared[~shared] = shapely.length(shapely.intersection(grown, right[~shared])) > LEAST_BORDER * snap
+        pairs = pairs[shared]
     return np.unique(np.sort(pairs % count, axis=1), axis=0).astype(np.int64)
 
 
-def _repaired(polygons: Any) -> Any:
+def rounding_error(shapes: Any) -> float:
+    """The widest gap that is always closed, in the units of the coordinates."""
+    west, south, east, north = shapely.total_bounds(shapes)
+    return float(_SNAP * max(east - west, north - south))
+
+
+def around_the_globe(shapes: Any, geographic: bool) -> Any:
+    """The shapes, and once more a full turn east if the map's two edges are one meridian."""
+    west, _, east, _ = shapely.total_bounds(shapes)
+    if not (geographic and east - west > 359):
+        return shapes
+    return np.append(shapes, shapely.transform(shapes, lambda points: points + np.array([360.0, 0.0])))
+
+
+def plainly_share_border(left: Any, right: Any, snap: float, length: Floats | float) -> np.ndarray:
+    """A quick test that spares most pairs of detailed polygons the exact one. False means not known.
+
+    It seeks two segments on the left, `length` apart, whose ends and middles are within `snap` of the right.
+    """
+    shared, lengths = np.zeros(len(left), bool), np.broadcast_to(length, len(left))
+    boxes = shapely.bounds(right) + snap * np.array([-1, -1, 1, 1])
+    for at, (shape, other, box) in enumerate(zip(left, right, boxes, strict=True)):
+        corners = shapely.get_coordinates(shape)
+        boxed = ((corners >= box[:2]) & (corners <= box[2:])).all(axis=1)
+        starts = np.flatnonzero(boxed[:-1] & boxed[1:])
+        starts = starts[:: len(starts) // _PROBES + 1]
+        if len(starts) < 2:
+            continue
+        for part in (0, 1, 0.5):
+            probes = corners[starts] + part * (corners[starts + 1] - corners[starts])
+            starts = starts[shapely.dwithin(other, shapely.points(probes), snap)]
+        shared[at] = len(starts) > 1 and np.ptp(corners[starts], axis=0).max() > lengths[at]
+    return shared
+
+
+def repaired(polygons: Any) -> Any:
     if not np.isfinite(shapely.get_coordinates(polygons)).all():
         raise InputError("Some corners of the polygons are not finite numbers. Repair the file in a GIS.")
     polygons, broken = polygons.copy(), ~shapely.is_valid(polygons)

@@ -5,6 +5,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from pages.parts.caching import cached
+from pages.parts.data.places import offer_remedies
 from pages.parts.data.reading import offer_missing_codes
 from pages.parts.text import md, show_warnings
 from pages.parts.widgets import chart
@@ -12,6 +13,7 @@ from pages.parts.workspace import Inputs, Workspace
 from r2d2core.base.text import counted
 from r2d2core.model.data.roles import describe_columns
 from r2d2core.present.plots.layers import response_layer, site_labels
+from r2d2core.present.plots.neighbours import with_neighbours
 from r2d2core.tables.table import Table
 
 _PREVIEW_ROWS = 1000
@@ -21,6 +23,7 @@ def show_design(workspace: Workspace, inputs: Inputs) -> None:
     design = inputs.design
     beside_their_settings = {ambiguity.message for ambiguity in inputs.table.ambiguities}
     show_warnings([warning for warning in design.warnings if warning not in beside_their_settings])
+    offer_remedies(workspace, design.sites.remedies, design.sites.unit)
     offer_missing_codes(workspace, inputs)
     preposition, place = ("at", "site") if design.sites.polygons is None else ("in", "region")
     places = f" {preposition} {counted(len(design.sites), place)}" if design.sites.located else ""
@@ -47,4 +50,5 @@ def show_tables(workspace: Workspace, table: Table, inputs: Inputs | None) -> No
 
 def _response_map(inputs: Inputs) -> go.Figure:
     layer = response_layer(inputs.design, inputs.spec.family)
-    return layer.figure(inputs.design.sites, hover=site_labels(inputs.design), height=400)
+    figure = layer.figure(inputs.design.sites, hover=site_labels(inputs.design), height=400)
+    return with_neighbours(figure, inputs.design.sites)
