@@ -6,7 +6,7 @@ from pages.parts.map.view import export_menu, show_map
 from pages.parts.open_run import choose_run
 from pages.parts.shell import next_step, open_page
 
-workspace = open_page("Map", "The fit at each of your sites. Hover for the values, and drag to move.")
+workspace = open_page("Map", "The fit across your study area. Hover over a site for its values, and drag to move.")
 opened = choose_run(workspace)
 if not opened.posterior.design.sites.located:
     st.info("This fit has no coordinates, so there is nothing to map.", icon=":material/info:")

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from pages.parts.open_run import choose_run
+from pages.parts.remedies import offer_refits
 from pages.parts.results.downloads import downloads, zip_button
 from pages.parts.results.draws import prior_and_posterior, traces
 from pages.parts.results.estimates import group_effects, overview, summary_table
@@ -36,4 +37,6 @@ else:
     st.error(md(convergence.verdict), icon=":material/error:")
 notes = " ".join(opened.posterior.info.notes)
 show_warnings([*opened.posterior.design.warnings, *([notes] if notes else [])])
-show_tabs(TABS, opened, "results-tab")
+offer_refits(workspace, opened)
+tabs = {name: tab for name, tab in TABS.items() if tab is not group_effects or opened.posterior.design.groups}
+show_tabs(tabs, opened, "results-tab")

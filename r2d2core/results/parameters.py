@@ -5,8 +5,13 @@ from scipy import special
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
-from r2d2core.model.families.family import LARGEST_LOG_RATE
 from r2d2core.sampling.trace import Trace
+
+
+def ratio(effect: Floats) -> Floats:
+    """exp(effect), which is infinite where no number can hold it."""
+    with np.errstate(over="ignore"):
+        return np.exp(effect)
 
 
 def named_draws(model: Model, trace: Trace) -> dict[str, Floats]:
@@ -31,7 +36,7 @@ def named_draws(model: Model, trace: Trace) -> dict[str, Floats]:
     named["intercept"] = response.to_modelled(trace.coefficients[..., 0]) - slopes @ centres
     effects = {"beta": slopes, "beta_std": standardised}
     if model.family.ratio_effects:
-        effects[model.family.words.ratio.replace(" ", "_")] = np.exp(np.minimum(slopes, LARGEST_LOG_RATE))
+        effects[model.family.words.ratio.replace(" ", "_")] = ratio(slopes)
     for label, values in effects.items():
         named |= {f"{label}[{column.name}]": values[..., index] for index, column in enumerate(design.columns)}
     return named

@@ -13,11 +13,16 @@ LEVELS = {"median": 0.5, **INTERVAL}
 def quantiles(draws: Floats, levels: dict[str, float] = LEVELS, weights: Floats | None = None) -> dict[str, Floats]:
     """Of each column of (draws, columns)."""
     method: Literal["linear", "inverted_cdf"] = "linear" if weights is None else "inverted_cdf"
-    return dict(
-        zip(levels, np.quantile(draws, list(levels.values()), axis=0, weights=weights, method=method), strict=True)
-    )
+    with np.errstate(invalid="ignore"):
+        found = np.quantile(draws, list(levels.values()), axis=0, weights=weights, method=method)
+    if np.isnan(found).any():  # Nothing can be interpolated beside an infinite draw.
+        found = np.where(np.isnan(found), np.quantile(draws, list(levels.values()), axis=0, method="higher"), found)
+    return dict(zip(levels, found, strict=True))
 
 
 def describe(draws: Floats) -> dict[str, Floats]:
     """Of each column of (draws, columns)."""
-    return {"mean": draws.mean(0), "sd": draws.std(0, ddof=1), **quantiles(draws), "p_positive": (draws > 0).mean(0)}
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean, sd = draws.mean(0), draws.std(0, ddof=1)
+    sd = np.where(np.isinf(mean), np.inf, sd)
+    return {"mean": mean, "sd": sd, **quantiles(draws), "p_positive": (draws > 0).mean(0)}

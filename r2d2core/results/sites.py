@@ -29,13 +29,14 @@ def site_table(model: Model, trace: Trace) -> pd.DataFrame:
             slopes |= {f"slope_{name}[{column.name}]": summaries[name][sites.index] for name in theta}
 
     observed = design.response.to_modelled(design.y / model.size)
-    fitted = design.response.to_modelled(trace.fitted)
+    fitted = design.response.to_modelled(model.family.reported_mean(trace.fitted))
     results = {f"theta_{name}": values[sites.index] for name, values in theta.items()}
     results |= {"observed": observed, "fitted": fitted, "residual": observed - fitted} | slopes
     if model.family.ratio_effects:
         overall, ends = model.overall_rate, []
         for means in _row_means(model, trace):
-            ends.append([*quantiles(means, INTERVAL).values(), (means > overall).mean(axis=0)])
+            interval = map(model.family.reported_mean, quantiles(means, INTERVAL).values())
+            ends.append([*interval, (means > overall).mean(axis=0)])
         results |= zip(("fitted_q2.5", "fitted_q97.5", "p_above_overall"), np.hstack(ends), strict=True)
     own = {design.site_names.name: design.site_names.labels} if design.site_names else {}
     own |= zip(sites.names, sites.coordinates[sites.index].T, strict=True)

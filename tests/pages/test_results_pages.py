@@ -36,14 +36,15 @@ def test_a_fit_that_has_not_converged_says_so_on_both_pages(app, run):
 def test_the_findings_come_with_coefficients_and_shares(app, run):
     assert "The model explains" in words(show(app, "results").markdown)
     effects, shares = (figure["layout"]["yaxis"]["ticktext"] for figure in figures(app))
-    assert effects == ["x1", "x2"]
+    assert effects == ["x1, per 1", "x2, per 1"]
     assert set(shares) == {"Covariates", "group", "Spatial effect", "Varying slope of x1"}
 
 
-def test_an_effect_per_sd_is_the_slope_times_the_sd_of_its_covariate(app, run):
-    slope, sd = np.median(run.posterior().draws["beta[x1]"]), run.table().frame["x1"].std()
-    assert f"x1<br>{slope * sd:.3g} (" in str(figures(show(app, "results"))[0])
-    assert f"x1<br>{slope:.3g} (" in str(figures(app.segmented_control("per").set_value("Per unit").run())[0])
+def test_the_sd_can_stand_beside_the_surface(app, run):
+    show(app, "map").toggle("map-sd").set_value(True).run()
+    layouts = [figure["layout"] for figure in figures(app)]
+    assert [each["coloraxis"]["colorbar"]["title"]["text"] for each in layouts] == ["Median θ", "Sd of θ"]
+    assert all(each["images"][0]["source"].startswith("data:image/png") for each in layouts)
 
 
 def test_the_table_holds_the_summary(app, run):
@@ -97,16 +98,17 @@ def test_counts_by_region_are_told_as_rates_and_mapped_as_shaded_regions(app, wo
     with pytest.warns(UserWarning, match="Not converged"):
         fit = r2d2core.fit(grid_regions(), **model, chains=2, draws=20, cores=1)
     fit.save(workspace.runs.folder / "counts")
-    show(app, "results").segmented_control("per").set_value("Per unit").run()
+    assert "Group effects" not in [tab.label for tab in show(app, "results").tabs]
     effects, ratio = figures(app)[0], np.exp(np.median(fit.posterior.draws["beta[x1]"]))
-    assert effects["layout"]["xaxis"]["title"]["text"].startswith("Rate ratio per unit")
-    assert f"x1<br>{ratio:.3g} (" in str(effects)
+    assert effects["layout"]["xaxis"]["title"]["text"] == "Rate ratio"
+    assert f"x1, per 1<br>{ratio:.3g} (" in str(effects)
     assert "clearly above" in words(app.markdown)
     assert "Signal-to-noise" not in show(app, "results", "Summary table").dataframe[0].value.to_string()
 
     layout = figures(show(app, "map"))[0]["layout"]
     assert layout["coloraxis"]["colorbar"]["title"]["text"] == "Fitted rate of cases"
     assert figures(app)[0]["data"][0]["hovertext"][4].count("region: r5<br>") == 1
+    assert "images" not in layout
     assert sum(shape["path"].count("Z") for shape in layout["shapes"]) == 12
     app.selectbox("map-subject").select("Chance of exceeding").run()
     np.testing.assert_allclose(colours(app), fit.sites["p_above_overall"])

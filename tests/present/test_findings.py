@@ -7,12 +7,16 @@ import pytest
 
 from r2d2core.base.text import duration, number, percent
 from r2d2core.model.components import Model
-from r2d2core.model.design import Column
+from r2d2core.model.data.build import build_design
+from r2d2core.model.design import Column, Design
 from r2d2core.model.names import model_words, parameter_words
 from r2d2core.model.response_scale import ResponseScale
 from r2d2core.model.spec import ModelSpec
 from r2d2core.model.terms.term import Term
 from r2d2core.present.sentences.findings import findings
+from r2d2core.present.sentences.labels import round_steps
+from r2d2core.tables.reading import read_table
+from tests.factories import simulated_frame, simulated_spec
 
 
 def spread(low, median, high):
@@ -23,7 +27,8 @@ def spread(low, median, high):
 def told(draws=(), columns=(), converged=True, **spec):
     spec = ModelSpec(response="zinc", **spec)
     sites, response = SimpleNamespace(unit="km", scale=100.0), ResponseScale("zinc", spec.transform)
-    design = SimpleNamespace(response=response, columns=columns, sites=sites, y=np.array([1]), size=np.array([2]))
+    x = np.array([[0, 1 / column.scale if column.level else 0.01] for column in columns]).reshape(-1, 2).T
+    design = Design(np.arange(2), np.ones(2), response, x, tuple(columns), (), sites, np.full(2, 2))
     draws = {"r2": spread(0.4, 0.6, 0.8)} | dict(draws)
     components = tuple(SimpleNamespace(name=name[4:-1], term=Term()) for name in draws if name.startswith("phi["))
     return findings(
@@ -32,20 +37,27 @@ def told(draws=(), columns=(), converged=True, **spec):
             design=design,
             model=Model(spec, design, None, components, ()),
             draws=draws,
-            sites={"p_above_overall": np.array([0.5])},
+            sites={"p_above_overall": np.array([0.5, 0.5])},
             convergence=SimpleNamespace(converged=converged),
         )
     )
 
 
-def test_the_variance_explained_comes_first_unless_there_is_a_caution():
-    assert told() == ["The model explains 60% of the variance in zinc (95% interval 40% to 80%)."]
+def test_effects_come_first_unless_there_is_a_caution_and_then_the_variance_explained():
+    draws = {"beta[depth]": spread(-0.3, -0.2, -0.1), "practical_range": spread(5, 10, 20)}
+    assert told(draws, [Column("depth", 0, 13)]) == [
+        "Where depth is higher by 10, zinc is lower by 2 (95% interval 1 to 3).",
+        "The model explains 60% of the variance in zinc (95% interval 40% to 80%).",
+        "Spatial correlation fades to 0.05 at 10 km (95% interval 5 to 20 km).",
+    ]
     assert "not converged" in told(converged=False)[0]
 
 
-def test_an_effect_is_stated_per_sd_in_the_units_of_the_covariate():
-    sentence = told({"beta[depth]": spread(-0.3, -0.2, -0.1)}, [Column("depth", 0, 10)])[-1]
-    assert sentence == "Where depth is higher by 10 (one sd), zinc is lower by 2 (95% interval 1 to 3)."
+def test_a_step_is_round_and_never_finer_than_the_column():
+    rng = np.random.default_rng(0)
+    frame = simulated_frame(50, 0).assign(x1=rng.normal(0, 800, 50), x2=rng.random(50) / 4, x3=np.arange(50) % 17 == 0)
+    frame["x3"] = frame["x3"].astype(int)
+    assert round_steps(build_design(read_table(frame), simulated_spec(frame))) == pytest.approx([1000, 0.1, 1])
 
 
 @pytest.mark.parametrize(
@@ -58,18 +70,20 @@ def test_an_effect_is_stated_per_sd_in_the_units_of_the_covariate():
 )
 def test_an_effect_on_a_log_scale_is_a_factor(spec, subject):
     draws = {"beta[soil=clay]": spread(*np.log([1.5, 2, 3]))}
-    sentence = told(draws, [Column("soil", 0.5, 0.5, "clay", "sand")], **spec)[1]
+    sentence = told(draws, [Column("soil", 0.5, 0.5, "clay", "sand")], **spec)[0]
     assert sentence == f"Where soil is clay rather than sand, {subject} multiplied by 2 (95% interval 1.5 to 3)."
 
 
 def test_no_direction_is_claimed_where_the_interval_includes_zero():
     sentences = told({"beta[depth]": spread(-0.1, 2, 4)}, [Column("depth", 0, 1)])
-    assert sentences[1:] == ["The direction is uncertain for depth: the 95% interval includes zero."]
+    assert sentences[0].endswith("higher by 2 (95% interval -0.1 to 4). The direction is uncertain.")
 
 
 def test_shares_are_a_finding_only_if_they_were_estimated():
-    draws = {"phi[fixed]": np.array([[0.2, 0.3]]), "phi[spatial]": np.array([[0.8, 0.7]])}
-    assert "75% to the spatial effect and 25% to the covariates" in told(draws)[1]
+    draws = {"phi[fixed]": spread(0.1, 0.25, 0.4), "phi[spatial]": spread(0.6, 0.75, 0.9)}
+    assert (
+        "75% (95% interval 60% to 90%) to the spatial effect and 25% (10% to 40%) to the covariates" in told(draws)[1]
+    )
     assert len(told(draws, shares={"fixed": 0.25, "spatial": 0.75})) == 1
 
 

@@ -76,11 +76,11 @@ def test_a_log_axis_has_a_few_round_ticks(low, high, ticks):
     np.testing.assert_allclose(log_ticks(low, high), ticks)
 
 
-def test_a_category_is_drawn_against_its_reference_and_not_per_sd():
+def test_a_category_is_drawn_against_its_reference():
     frame = simulated_frame(20, 1).assign(soil=["clay", "sand"] * 10)
     spec = ModelSpec(response="y", covariates=("x1", "soil"), kernel="none")
     posterior = quick_fit(frame, spec, draws=20).posterior
     table, label = covariate_effects(posterior)
     slope, step = (np.median(posterior.draws[f"beta[{name}]"]) for name in ("x1", "soil=sand"))
-    assert table["median"].to_dict() == pytest.approx({"x1": slope * frame["x1"].std(), "soil=sand vs clay": step})
-    assert label == "Change in y per sd or between levels"
+    assert table["median"].to_dict() == pytest.approx({"x1, per 1": slope, "soil=sand vs clay": step})
+    assert label == "Change in y"

@@ -1,15 +1,20 @@
 """What each column is for, and the form of the spatial effect."""
 
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import streamlit as st
 
+from pages.parts.caching import cached
 from pages.parts.state import Draft
-from pages.parts.text import md
-from pages.parts.widgets import field, select, synced
-from pages.parts.workspace import CLOSED_FORM_ONLY, DESIGN_SETTINGS, PRIOR_SETTINGS, Workspace
+from pages.parts.text import described, md
+from pages.parts.widgets import action, field, select, synced
+from pages.parts.workspace import CLOSED_FORM_ONLY, DESIGN_SETTINGS, PRIOR_SETTINGS, Inputs, Workspace
 from r2d2core.base.limits import MAX_LEVELS
+from r2d2core.base.text import listing
+from r2d2core.model.data.identities import identity_in_model
+from r2d2core.model.data.roles import explained_guess
 from r2d2core.model.families import FAMILIES
 from r2d2core.model.kernels import KERNELS
 from r2d2core.tables.table import Table
@@ -27,6 +32,7 @@ _CONTROLS: dict[str, dict[str, Any]] = {
     "contiguity": {"label": "Regions are neighbours if they", "labels": _CONTIGUITY},
 }
 """The settings of a family or a kernel that need more than their own name as a label."""
+_MOST_REASONS = 100
 _COMPONENT_SETTINGS = ("covariates", "groups", "varying", "kernel", "overdispersion")
 
 
@@ -80,6 +86,32 @@ def choose_roles(workspace: Workspace, table: Table) -> None:
         _choose_coordinates(workspace, columns)
     elif table.geometry is not None and table.crs is None:  # Geodata that names its own system needs no choice.
         _choose_system(spec)
+    _show_unused(workspace, table)
+
+
+def offer_counts(workspace: Workspace, inputs: Inputs) -> None:
+    """Where the response is a count over its size, one click models the count."""
+
+    def apply(changes: dict[str, Any]) -> None:
+        for name, value in changes.items():
+            assign(workspace.spec, name, value)
+
+    identity = cached(identity_in_model, inputs.key)(inputs.table, inputs.spec)
+    if identity and (remedy := identity.remedy):
+        action(remedy.action, apply, remedy.changes, key="use-counts")
+
+
+def _show_unused(workspace: Workspace, table: Table) -> None:
+    """The reasons hold for the guessed response only. A sample's roles are not guessed."""
+    if workspace.data.get("sample"):
+        return
+    spec, (guess, reasons) = workspace.spec, cached(explained_guess, workspace.table_key)(table)
+    in_use = {*spec["covariates"], *spec["groups"], *(spec["coords"] or ()), spec["trials"], spec["exposure"]}
+    unused = {name: f"{why[0].upper()}{why[1:]}." for name, why in reasons.items() if name not in in_use}
+    if unused and spec["response"] == guess.get("response"):
+        with st.expander(md(f"Left out of the guess: {listing(list(unused), 4)}")):
+            st.markdown(described(dict(islice(unused.items(), _MOST_REASONS))))
+            st.caption("Any of them can be added above.")
 
 
 def category_settings(workspace: Workspace, table: Table) -> None:

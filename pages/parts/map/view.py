@@ -12,7 +12,7 @@ from pages.parts.widgets import chart, download
 from r2d2core.base.arrays import Floats
 from r2d2core.base.text import number
 from r2d2core.geo.frame import MapFrame
-from r2d2core.present.plots.layers import EXCEEDANCE, exceedance_layer, map_layers, site_labels
+from r2d2core.present.plots.layers import EXCEEDANCE, SD, THETA, exceedance_layer, map_layers, site_labels
 from r2d2core.present.plots.maps import MAX_DRAWN_SITES, Layer
 from r2d2core.results.geodata import geodata_bytes
 
@@ -21,9 +21,12 @@ _TILES = "Fetches map tiles from CARTO over the internet, which tells it the are
 
 
 def show_map(opened: OpenRun) -> None:
-    design, subjects = opened.posterior.design, cached(map_layers, opened.key)(opened.posterior)
+    design, subjects = (
+        opened.posterior.design,
+        cached(map_layers, opened.key, spinner="Drawing the map…")(opened.posterior),
+    )
     frame = MapFrame(design.sites)
-    controls, picture = st.columns([1, 3], gap="medium")
+    picture, controls = st.columns([3, 1], gap="medium")  # In this order, a phone shows the map first.
     with controls:
         subject = st.selectbox("Show", list(subjects), key="map-subject")
         layers = _exceedance(opened) if subject == EXCEEDANCE else subjects[subject]
@@ -31,17 +34,25 @@ def show_map(opened: OpenRun) -> None:
         layer = layers[statistic]
         shared = " Rows that share a site are averaged." if len(design) > len(design.sites) and len(layers) == 1 else ""
         st.caption(md(layer.meaning + shared))
+        beside = SD in layers and statistic == next(iter(layers)) and st.toggle("Show the sd beside it", key="map-sd")
         possible = frame.on_earth and layer.values.ndim == 1
         meaning = _TILES if frame.on_earth else _NEEDS_CRS
         tiles = st.toggle("Street map behind", key="map-tiles", disabled=not possible, help=meaning) and possible
+        if tiles and layer.underlay:
+            st.caption("The street map takes the place of the surface.")
+        elif subject == THETA and not layer.underlay and frame.polygons is None:
+            st.caption("This fit gives no surface between the sites.")
         window = _choose_window(frame, opened.run.id) if len(design.sites) > MAX_DRAWN_SITES else None
     observed = subjects["Observed values"]["Value"]
     hover = {**site_labels(design), **{other.label: other.values for other in layers.values()}}
     if layer is not observed:
         hover[f"Observed {observed.label}"] = observed.values
     hover = {label: values for label, values in hover.items() if values.ndim == 1}
+    shown = {"map": layer} | ({"map-of-sd": layers[SD]} if beside else {})
     with picture, explained(stop=False):
-        chart(layer.figure(design.sites, hover=hover, tiles=tiles, window=window, height=500), "map")
+        places = st.columns(2) if beside and not frame.is_wide else [st.container()] * len(shown)
+        for place, (key, each) in zip(places, shown.items(), strict=True):
+            chart(each.figure(design.sites, hover=hover, tiles=tiles, window=window, height=540), key, place)
 
 
 def export_menu(opened: OpenRun) -> None:

@@ -5,18 +5,16 @@ import streamlit as st
 
 from pages.parts.open_run import OpenRun
 from pages.parts.text import md
-from pages.parts.widgets import chart, download, row
+from pages.parts.widgets import chart, download
 from r2d2core.base.text import number
 from r2d2core.model.names import component_words, split_name
 from r2d2core.present.plots.intervals import covariate_effects, group_axis_label, interval_plot
-from r2d2core.present.sentences.findings import findings
-from r2d2core.present.sentences.labels import effect_units, fitted_words
+from r2d2core.present.sentences.findings import sorted_findings
+from r2d2core.present.sentences.labels import effect_units, effects_are_factors, fitted_words
 from r2d2core.results.posterior import Posterior
 
 _MAX_LEVELS_DRAWN = 60
-_FEW_EFFECTS = 6
-"""With no more than these, the shares have room below them."""
-_EFFECTS_HELP = "Per sd (standard deviation) of each covariate, they can be compared. Grey intervals include no effect."
+_EFFECTS_HELP = "Each holds the rest of the model fixed. The summary table has them per unit and per sd."
 _HEADINGS = {"median": "Median", "q2.5": "2.5%", "q97.5": "97.5%", "mean": "Mean", "sd": "Sd"}
 _DIAGNOSTICS = {
     "p_positive": ("P(> 0)", "%.3f", "The probability that the effect is positive."),
@@ -27,19 +25,27 @@ _DIAGNOSTICS = {
 
 
 def overview(opened: OpenRun) -> None:
-    posterior = opened.posterior
-    words, effects = st.columns([5, 6], gap="large")
-    words.markdown("\n".join(f"- {md(sentence)}" for sentence in findings(posterior)))
+    posterior, found = opened.posterior, sorted_findings(opened.posterior)
+    for caution in found.cautions:
+        st.caption(md(caution))
     if posterior.design.columns:
-        with effects:
-            _coefficients(posterior)
-    shares = _of_kind(posterior, "phi")
+        words, figure = st.columns([5, 6], gap="large")
+        words.markdown(f"**Effects of the covariates**\n\n{_bullets(found.effects)}", help=_EFFECTS_HELP)
+        factors = effects_are_factors(posterior)
+        table, label = covariate_effects(posterior, factors=factors)
+        chart(
+            interval_plot(list(table.index), table, label, ratios=factors),
+            "coefficients",
+            figure,
+        )
+    words, figure = st.columns([5, 6], gap="large")
+    words.markdown(f"**Variance explained, and where it comes from**\n\n{_bullets(found.variance)}")
     if posterior.model.shares_divide_signal:
-        with words if len(posterior.design.columns) > _FEW_EFFECTS else effects:
-            meaning = "The share (φ) of the signal's variance that the model allots to each part."
-            st.markdown("**Where the signal comes from**", help=meaning)
-            labels = [component_words(name) for name in shares.index]
-            chart(interval_plot(labels, shares, "Share, with its 95% interval", shares=True), "shares")
+        shares = _of_kind(posterior, "phi")
+        labels = [component_words(name) for name in shares.index]
+        chart(interval_plot(labels, shares, "Share of the signal (φ)", shares=True), "shares", figure)
+    if found.details:
+        st.expander("More findings").markdown(_bullets(found.details))
 
 
 def summary_table(opened: OpenRun) -> None:
@@ -54,9 +60,6 @@ def summary_table(opened: OpenRun) -> None:
 def group_effects(opened: OpenRun) -> None:
     posterior = opened.posterior
     groups = [group.name for group in posterior.design.groups]
-    if not groups:
-        st.markdown("This model has no groups. To give each farm, survey or area an effect, add one on the Data page.")
-        return
     group = st.selectbox("Group", groups, width=320) if len(groups) > 1 else groups[0]
     effects = posterior.group_effects.loc[lambda table: table["group"] == group].sort_values("median", ascending=False)
     figure, table = st.columns(2, gap="large")
@@ -75,14 +78,8 @@ def group_effects(opened: OpenRun) -> None:
         _estimates(pd.DataFrame({"Level": effects["level"], "Rows": effects["n"]}), effects[columns])
 
 
-def _coefficients(posterior: Posterior) -> None:
-    with row():
-        st.markdown("**Effects of the covariates**, with 95% intervals", width="stretch", help=_EFFECTS_HELP)
-        per = st.segmented_control(
-            "Scale", ["Per sd", "Per unit"], default="Per sd", required=True, label_visibility="collapsed", key="per"
-        )
-    table, label = covariate_effects(posterior, per_sd=per == "Per sd")
-    chart(interval_plot(list(table.index), table, label, ratios=posterior.model.family.ratio_effects), "coefficients")
+def _bullets(sentences: list[str]) -> str:
+    return "\n".join(f"- {md(sentence)}" for sentence in sentences)
 
 
 def _of_kind(posterior: Posterior, kind: str) -> pd.DataFrame:

@@ -12,7 +12,9 @@ from r2d2core.base.text import counted, listing, name_rows, quote, quoted
 from r2d2core.geo.sites import Sites, unlocated_sites
 from r2d2core.model.data import checks
 from r2d2core.model.data.coordinates import Located, guess_coordinates, locate, place_sites
+from r2d2core.model.data.identities import identity_warning
 from r2d2core.model.data.scaling import centre_and_scale, standardise
+from r2d2core.model.data.separation import find_separation
 from r2d2core.model.data.site_names import site_names
 from r2d2core.model.design import Column, Design, LeftOut
 from r2d2core.model.families import FAMILIES
@@ -91,6 +93,8 @@ def build_design(
     widths = [len(term.levels) if isinstance(term, Grouping) else 1 for term in (*terms, *groups)]
     sizes.check_coefficients(len(rows), sum(widths))
     x, columns = _covariate_matrix(terms, len(rows), spec, responses, remarks)
+    if responses and (identity := identity_warning(table, spec)):
+        remarks.warnings.append(identity)
 
     for axis in axes:
         numbers(axis)
@@ -100,7 +104,9 @@ def build_design(
     warnings = (*table.concerns(list(gaps)), *remarks.warnings)
     own = _own_correlation(correlation, used, spec)
     notes, names = tuple(remarks.notes), site_names(table, used, sites)
-    return Design(rows, y, scale, x, columns, tuple(groups), sites, exposure, own, left_out, warnings, notes, names)
+    design = Design(rows, y, scale, x, columns, tuple(groups), sites, exposure, own, left_out, warnings, notes, names)
+    separation = find_separation(design, family) if with_response else None
+    return replace(design, warnings=(*warnings, separation.warning)) if separation else design
 
 
 def _check_roles(table: Table, spec: ModelSpec, with_response: bool, remarks: Remarks) -> None:

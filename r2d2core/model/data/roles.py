@@ -1,17 +1,21 @@
 """A first guess at what each column is for. It is there to be shown and edited."""
 
 import re
+from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from r2d2core.base import limits
-from r2d2core.base.text import listing, name_cells, quoted
+from r2d2core.base.text import counted, listing, name_cells, quote, quoted
 from r2d2core.model.data.checks import missing_codes
 from r2d2core.model.data.coordinates import guess_coordinates, named_like_coordinate
+from r2d2core.model.data.identities import find_identity, numeric_columns, some_rows
 from r2d2core.tables.table import Table, plain
 from r2d2core.tables.values import (
+    Numbers,
     holds_measurements,
     is_serial,
     label,
@@ -30,6 +34,12 @@ _MOST_COVARIATES = 12
 _MOST_CANDIDATES = 100
 _MOST_CATEGORIES = 6
 """A column with more levels is offered as a group."""
+_UNSUITED = {
+    "empty": "it is empty",
+    "constant": "it is constant",
+    "identifier": "its values mostly differ from row to row, as an identifier's do",
+    "mixed": "it mixes numbers and text",
+}
 
 
 def describe_columns(table: Table) -> pd.DataFrame:
@@ -40,17 +50,23 @@ def describe_columns(table: Table) -> pd.DataFrame:
 
 def guess_roles(table: Table) -> dict[str, Any]:
     """Values for a `ModelSpec`. There is no response among them if no column holds numbers."""
+    return explained_guess(table)[0]
+
+
+def explained_guess(table: Table) -> tuple[dict[str, Any], dict[str, str]]:
+    """`guess_roles`, and for each column that it gives no role, the reason."""
     coords = None if table.geometry is not None else guess_coordinates(table)
     names = [name for name in table.columns[:_MOST_CANDIDATES] if name not in (coords or ())]
-    names = [name for name in names if name == "y" or not named_like_coordinate(name)]
-    about = {name: _describe(table, name) for name in names}
-    numeric = [name for name in names if about[name][0] == "number" and not named_like_identifier(name)]
-    numeric = [name for name in numeric if not _CALENDAR.fullmatch(plain(name))]
+    why = dict.fromkeys(table.columns[_MOST_CANDIDATES:], f"only the first {_MOST_CANDIDATES} columns are considered")
+    why |= {name: "it is named like a coordinate" for name in names if name != "y" and named_like_coordinate(name)}
+    about = {name: _describe(table, name) for name in names if name not in why}
+    why |= {name: reason for name, (kind, *_) in about.items() if (reason := _unsuited(name, kind))}
+    numeric = [name for name in about if about[name][0] == "number" and name not in why]
     roles: dict[str, Any] = {"coords": coords, "covariates": (), "groups": ()}
     if table.has_polygons:
         roles["kernel"] = "leroux" if _regions_touch(table) else "exponential"
     if not numeric:
-        return roles
+        return roles, why
 
     def likeliness(name: str) -> tuple[bool, bool, bool]:
         _, missing, distinct, _ = about[name]
@@ -60,17 +76,45 @@ def guess_roles(table: Table) -> dict[str, Any]:
     response = read_numbers(table, roles["response"])
     used = ~response.missing
     taken = [roles.get(role) for role in ("response", "exposure", "trials")]
-    # A guess never costs rows.
-    whole = [name for name in names if name not in taken and not table.frame[name][used].isna().any()]
-    levels = {name: table.frame[name][used].nunique() for name in whole if about[name][0] == "category"}
+
+    def remaining(among: Iterable[str]) -> list[str]:
+        return [name for name in among if name not in taken and name not in why]
+
+    why |= _ingredients(table, response.name, [name for name in numeric if name != response.name], taken)
+    gaps = {name: int(table.frame[name][used].isna().sum()) for name in remaining(about)}
+    why |= {name: f"its gaps would cost {counted(count, 'row')}" for name, count in gaps.items() if count}
+    levels = {name: table.frame[name][used].nunique() for name in remaining(about) if about[name][0] == "category"}
     factors = [name for name, count in levels.items() if 1 < count <= min(_MOST_CATEGORIES, used.sum() / 5)]
     groups = [
         name for name, count in levels.items() if _MOST_CATEGORIES < count <= min(used.sum() / 3, limits.MAX_LEVELS)
     ]
-    slopes = _independent(table, [name for name in whole if name in numeric], response.values, used)
-    covariates = [name for name in whole if name in factors or name in slopes]
+    for name in levels.keys() - {*factors, *groups[:1]}:
+        spread = f"it has {counted(levels[name], 'level')} in {counted(used.sum(), 'row')}"
+        why[name] = f"{spread}, and only one group is guessed" if name in groups else spread
+    why |= _redundant(table, remaining(numeric), response, used)
+    covariates = [name for name in remaining(about) if name not in groups]
     most = min(_MOST_COVARIATES, used.sum() // 5)
-    return roles | {"covariates": tuple(covariates[:most]), "groups": tuple(groups[:1])}
+    why |= dict.fromkeys(covariates[most:], f"the guess stops at {counted(most, 'covariate')}")
+    roles |= {"covariates": tuple(covariates[:most]), "groups": tuple(groups[:1])}
+    return roles, {name: why[name] for name in table.columns if name in why and name not in (coords or ())}
+
+
+def _unsuited(name: str, kind: str) -> str | None:
+    if kind == "number" and named_like_identifier(name):
+        return "it is named like an identifier"
+    if kind == "number" and _CALENDAR.fullmatch(plain(name)):
+        return "it is named like a date or time"
+    return _UNSUITED.get(kind)
+
+
+def _ingredients(table: Table, response: str, names: list[str], taken: list[str | None]) -> dict[str, str]:
+    """The columns from which the response was computed, or that were computed from it."""
+    table, why = some_rows(table), dict[str, str]()
+    values, columns = read_numbers(table, response).values, numeric_columns(table, names)
+    while (identity := find_identity(response, values, columns)) and (free := set(identity.columns) - set(taken)):
+        why |= dict.fromkeys(free, identity.clause)
+        columns = {name: column for name, column in columns.items() if name not in free}
+    return why
 
 
 def _describe(table: Table, name: str) -> tuple[str, int, int, str]:
@@ -128,21 +172,29 @@ def _count_roles(table: Table, numeric: list[str]) -> dict[str, Any]:
     return {}
 
 
-def _independent(table: Table, names: list[str], response: np.ndarray, used: np.ndarray) -> list[str]:
-    """Columns that are not the response again, nor nearly a combination of earlier ones."""
+def _redundant(table: Table, names: list[str], response: Numbers, used: np.ndarray) -> dict[str, str]:
+    """Columns that are the response again, or nearly a combination of earlier ones, and which of the two."""
 
     def unit(values: np.ndarray) -> np.ndarray:
         centred = values[used] - values[used].mean()
         return centred / np.linalg.norm(centred)
 
-    kept: list[str] = []
-    basis = np.empty((0, used.sum()))
+    kept, why = dict[str, np.ndarray](), {}
     with np.errstate(all="ignore"):
-        echoes = np.nan_to_num([unit(response), unit(np.log(response))])
+        echoes = np.nan_to_num([unit(response.values), unit(np.log(response.values))])
         for name in names:
             column = unit(read_numbers(table, name).values)
-            rest = column - (basis @ column) @ basis
-            if rest @ rest > 0.01 and np.abs(echoes @ column).max() < 0.999 and len(kept) < _MOST_COVARIATES:
-                kept.append(name)
-                basis = np.vstack([basis, rest / np.linalg.norm(rest)])
-    return kept
+            if len(kept) == _MOST_COVARIATES:
+                why[name] = f"the guess stops at {_MOST_COVARIATES} covariates"
+            elif not np.isfinite(column).all() or not column.any():
+                why[name] = f"it does not vary where {quote(response.name)} has a value"
+            elif np.abs(echoes @ column).max() >= 0.999:
+                why[name] = f"it is nearly {quote(response.name)} again"
+            else:
+                earlier = np.reshape(list(kept.values()), (len(kept), len(column))).T
+                weights = np.linalg.lstsq(earlier, column)[0]
+                if np.sum(np.square(column - earlier @ weights)) > 0.01:
+                    kept[name] = column
+                else:
+                    why[name] = f"it adds almost nothing to {quoted(compress(kept, np.abs(weights) > 0.05))}"
+    return why

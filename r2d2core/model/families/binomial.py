@@ -24,6 +24,7 @@ class Binomial(CountFamily):
     words = Words(
         *("binomial", "prevalence", "log odds", "odds ratio", "the odds of {} are", "trials", "out of"),
         *("Trials must be whole numbers above 0", "a whole number above 0"),
+        extremes=("no presences", "no absences"),
     )
     settings, size_setting = ("trials", "overdispersion", "baseline"), "trials"
 

@@ -35,6 +35,7 @@ class Words:
     multiplied: the subject of '... multiplied by 2', with {} for the response.
     per: stands between the response and its size.
     size_rule, valid_size: what a size must be, as a sentence and as a phrase.
+    extremes: what rows have when all are at the lowest possible value, and at the highest if there is one.
     """
 
     title: str
@@ -46,6 +47,7 @@ class Words:
     per: str = "per"
     size_rule: str = "An exposure must be above 0"
     valid_size: str = "above 0"
+    extremes: tuple[str, ...] = ("only zeros",)
 
 
 class Family(ABC):
@@ -108,9 +110,21 @@ class Family(ABC):
         """Each value alone, on the scale of the linear predictor."""
         return self.link(y / size)
 
+    def open_side(self, y: Floats, size: Floats) -> Ints:
+        """-1 where a value's likelihood only grows as eta falls, 1 where it only grows as eta rises, and else 0."""
+        return np.zeros(len(y), np.int64)
+
     def at_bound(self, y: Floats, size: Floats) -> np.ndarray:
         """Where a value bounds the linear predictor on one side only."""
-        return np.zeros(len(y), bool)
+        return self.open_side(y, size) != 0
+
+    def reported_mean(self, mean: Floats) -> Floats:
+        """For showing values of `mean`, or their moments: one that rests on a clipped eta is 0 or infinite."""
+        return mean
+
+    def reported_count(self, count: Floats) -> Floats:
+        """The same for values of `draw`, or their moments."""
+        return count
 
     def size_column(self, spec: ModelSpec) -> str | None:
         return getattr(spec, self.size_setting) if self.size_setting else None

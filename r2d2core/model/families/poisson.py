@@ -41,6 +41,9 @@ class Poisson(CountFamily):
     def draw(self, rng: np.random.Generator, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
         return np.asarray(rng.poisson(np.minimum(size * self.mean(eta), _LARGEST_POISSON_MEAN)), float)
 
+    def reported_count(self, count: Floats) -> Floats:
+        return np.where(count > 0.99 * _LARGEST_POISSON_MEAN, np.inf, count)
+
     def empirical_predictor(self, y: Floats, size: Floats) -> Floats:
         """Half a count keeps the log of 0 finite."""
         return self.link((y + 0.5) / size)

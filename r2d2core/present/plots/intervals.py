@@ -7,27 +7,33 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from r2d2core.model.families.family import LARGEST_LOG_RATE
+from r2d2core.base.text import number
 from r2d2core.present.plots.charts import Axis, Chart, Series, chart_figure, log_axis
 from r2d2core.present.plots.theme import NEGATIVE, NEUTRAL, POSITIVE, POSTERIOR
+from r2d2core.present.sentences.labels import round_steps
+from r2d2core.results.parameters import ratio
 
 if TYPE_CHECKING:
     from r2d2core.results.posterior import Posterior
 
+_WIDEST_LOG_RATIO = 300.0
+"""A log axis ends here. Only the drawing is cut short; the numbers in its labels are not."""
 
-def covariate_effects(posterior: "Posterior", *, per_sd: bool = True) -> tuple[pd.DataFrame, str]:
-    """The intervals of the covariates by label, and the label of their axis. For counts they are logs of ratios.
 
-    A category is set against its reference level, as in the findings: an sd of a category means nothing.
+def covariate_effects(posterior: "Posterior", *, factors: bool = False) -> tuple[pd.DataFrame, str]:
+    """The intervals of the covariates by label, and the label of their axis, on the scale of the findings.
+
+    For counts they are logs of ratios. With `factors`, those on a logged response are to be drawn as ratios too.
     """
-    columns, summary = posterior.design.columns, posterior.summary.set_index("parameter")
-    table = summary.loc[[f"beta[{column.name}]" for column in columns], ["q2.5", "median", "q97.5"]]
-    steps = [column.scale if per_sd and column.level is None else 1.0 for column in columns]
-    labels = [column.name if column.level is None else f"{column.name} vs {column.reference}" for column in columns]
-    kinds = sorted({column.level is not None for column in columns})
-    per = ["between levels" if category else "per sd" if per_sd else "per unit" for category in kinds]
-    measure = posterior.model.family.words.ratio.capitalize() or f"Change in {posterior.design.response.label}"
-    return table.mul(steps, axis=0).set_axis(labels), f"{measure} {' or '.join(per)}"
+    design, summary = posterior.design, posterior.summary.set_index("parameter")
+    table = summary.loc[[f"beta[{column.name}]" for column in design.columns], ["q2.5", "median", "q97.5"]]
+    steps = round_steps(design)
+    labels = [
+        f"{column.name}, per {number(step)}" if column.level is None else f"{column.name} vs {column.reference}"
+        for column, step in zip(design.columns, steps, strict=True)
+    ]
+    plain = f"Factor on {design.response.name}" if factors else f"Change in {design.response.label}"
+    return table.mul(steps, axis=0).set_axis(labels), posterior.model.family.words.ratio.capitalize() or plain
 
 
 def group_axis_label(posterior: "Posterior", group: str) -> str:
@@ -47,15 +53,19 @@ def interval_chart(
     low, median, high = (table[column].to_numpy() for column in ("q2.5", "median", "q97.5"))
     colours = np.select([np.full(len(low), shares), low > 0, high < 0], [POSTERIOR, POSITIVE, NEGATIVE], NEUTRAL)
     x = Axis(axis_label, {at / 5: f"{at / 5:.0%}" for at in range(6)}, (0, 1.02)) if shares else Axis(axis_label)
+    form, told = ".0%" if shares else ".3g", np.array([median, low, high])
+    texts = [
+        f"{mid:{form}} ({start:{form}} to {end:{form}})" for mid, start, end in (ratio(told) if ratios else told).T
+    ]
     if ratios:
-        low, median, high = np.exp(np.clip([low, median, high], -LARGEST_LOG_RATE, LARGEST_LOG_RATE))
+        low, median, high = np.exp(np.clip([low, median, high], -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO))
         logs = np.log([min(low.min(), 1), max(high.max(), 1)])
         start, end = np.exp(logs + np.array([-0.05, 0.05]) * np.ptp(logs))
         x = log_axis(axis_label, start, end, "{:g}".format)
-    form, series = ".0%" if shares else ".3g", []
+    series = []
     for colour in np.unique(colours):
         lines = np.flatnonzero(colours == colour)
-        hover = [f"{labels[at]}\n{median[at]:{form}} ({low[at]:{form}} to {high[at]:{form}})" for at in lines.tolist()]
+        hover = [f"{labels[at]}\n{texts[at]}" for at in lines.tolist()]
         series.append(
             Series("intervals", "", median[lines], lines.astype(float), colour, (low[lines], high[lines]), hover)
         )

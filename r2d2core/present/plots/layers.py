@@ -11,12 +11,14 @@ from r2d2core.base.text import number
 from r2d2core.model.design import Design
 from r2d2core.model.families import FAMILIES
 from r2d2core.model.names import split_name
-from r2d2core.present.plots.maps import Hover, Layer, site_means
+from r2d2core.present.plots.fields import FieldGrid, field_grids
+from r2d2core.present.plots.maps import Hover, Layer, Underlay, site_means
 from r2d2core.results.sites import exceedance
 
 if TYPE_CHECKING:
     from r2d2core.results.posterior import Posterior
 
+THETA, SD = "Spatial effect (θ)", "Uncertainty (sd)"
 EXCEEDANCE = "Chance of exceeding"
 """The subject whose threshold can be chosen. It starts at the overall rate."""
 
@@ -42,13 +44,17 @@ def map_layers(posterior: Posterior) -> dict[str, dict[str, Layer]]:
     observed = response_layer(design, posterior.spec.family)
     response, predictor = observed.label, family.predictor_words(design.response.label)
     subjects = _count_subjects(posterior) if family.discrete else {}
+    grids = field_grids(posterior)
     if "theta_median" in table:
         meaning = f"In red places {predictor} is higher than the rest of the model predicts, and in blue ones lower."
-        subjects["Spatial effect (θ)"] = _field_layers(posterior, "theta", "", "θ", meaning)
+        theta = {THETA: _field_layers(posterior, "theta", "", "θ", meaning, grids.get(None))}
+        subjects = theta | subjects if grids else subjects | theta
     for kind, name in map(split_name, table.columns):
         if kind == "slope_median" and name:
             meaning = f"The change in {predictor} per unit of {name}: it rises in red places and falls in blue."
-            subjects[f"Slope of {name}"] = _field_layers(posterior, "slope", f"[{name}]", "slope", meaning)
+            subjects[f"Slope of {name}"] = _field_layers(
+                posterior, "slope", f"[{name}]", "slope", meaning, grids.get(name)
+            )
     fitted, residual = (site_means(design.sites, table[name].to_numpy()) for name in ("fitted", "residual"))
     leftover = "Observed minus fitted. Patches of one colour point to a pattern that the model has missed."
     if not family.discrete:
@@ -89,17 +95,31 @@ def _count_subjects(posterior: Posterior) -> dict[str, dict[str, Layer]]:
     }
 
 
-def _field_layers(posterior: Posterior, kind: str, suffix: str, symbol: str, meaning: str) -> dict[str, Layer]:
+def _field_layers(
+    posterior: Posterior, kind: str, suffix: str, symbol: str, meaning: str, grid: FieldGrid | None
+) -> dict[str, Layer]:
     def column(statistic: str) -> Floats:
         return site_means(posterior.design.sites, posterior.sites[f"{kind}_{statistic}{suffix}"].to_numpy())
 
+    def under(*statistics: str, faded: bool = False) -> Underlay | None:
+        if grid is None:
+            return None
+        values = [grid.statistics[name] for name in statistics]
+        return Underlay(
+            grid.east, grid.north, np.array(values) if values[1:] else values[0], grid.opacity if faded else 1.0
+        )
+
+    if grid:
+        meaning += " The surface between the sites is a quick approximation, and fades where it is uncertain."
     ends = np.array([column("q2.5"), column("q97.5")])
     spread = "How uncertain each place is, as a posterior standard deviation."
     both = "A place that has the same colour on both maps is clearly different from zero."
     sign = "The probability of a value above zero. Near 1 a place is clearly above, and near 0 clearly below."
     return {
-        "Median": Layer(f"Median {symbol}", column("median"), meaning, centre=0),
-        "Uncertainty (sd)": Layer(f"Sd of {symbol}", column("sd"), spread),
-        "95% interval": Layer(symbol, ends, both, centre=0),
-        "Chance above zero": Layer(f"P({symbol} > 0)", column("p_positive"), sign, 0.5, (0, 1)),
+        "Median": Layer(f"Median {symbol}", column("median"), meaning, centre=0, underlay=under("median", faded=True)),
+        SD: Layer(f"Sd of {symbol}", column("sd"), spread, underlay=under("sd")),
+        "95% interval": Layer(symbol, ends, both, centre=0, underlay=under("q2.5", "q97.5")),
+        "Chance above zero": Layer(
+            f"P({symbol} > 0)", column("p_positive"), sign, 0.5, (0, 1), underlay=under("p_positive")
+        ),
     }

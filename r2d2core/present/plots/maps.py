@@ -4,8 +4,8 @@ The app draws it here with Plotly, and a report with Matplotlib.
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,14 @@ import plotly.graph_objects as go
 import shapely
 from plotly.colors import make_colorscale, sample_colorscale
 from plotly.subplots import make_subplots
+from plotly.utils import image_array_to_data_uri
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.geo.frame import MapFrame, central_longitude, near
 from r2d2core.geo.outlines import CREDIT
 from r2d2core.geo.sites import Sites
+from r2d2core.present.plots.scale_bar import scale_bar
 from r2d2core.present.plots.theme import DIVERGING, NEUTRAL, SEQUENTIAL, plain, styled, translucent
 
 MAX_DRAWN_SITES = 5000
@@ -51,10 +53,38 @@ class Surface:
 
 
 @dataclass(frozen=True, eq=False)
+class Underlay:
+    """A field between the sites. `values` is (north, east), or two such for an interval; `opacity` is from 0 to 1."""
+
+    east: Floats
+    north: Floats
+    values: Floats
+    opacity: Floats | float = 1.0
+
+    @property
+    def bounds(self) -> Floats:
+        """[[west, south], [east, north]] of the cells' edges."""
+        axes = (self.east, self.north)
+        return np.array([axis[[0, -1]] + np.array([-0.5, 0.5]) * (axis[1] - axis[0]) for axis in axes]).T
+
+    def pixels(self, layer: "Layer") -> np.ndarray:
+        """(rows from the north, columns, RGBA) in the colours of `layer`."""
+        stops, values = (
+            np.linspace(*layer.scale, len(layer.palette)),
+            np.nan_to_num(self.values, nan=np.nanmean(self.values)),
+        )
+        channels = np.array([list(bytes.fromhex(colour[1:])) for colour in layer.palette]).T
+        alpha = np.where(np.isnan(self.values), 0, 255 * self.opacity)
+        planes = [*(np.interp(values, stops, channel) for channel in channels), alpha]
+        return np.stack(planes, axis=-1)[::-1].round().astype(np.uint8)
+
+
+@dataclass(frozen=True, eq=False)
 class Layer:
     """`values` is (sites,), or (2, sites) for the two ends of an interval. `meaning` says how to read the map.
 
-    With a `centre` the colours diverge from it, equally far each way. A `surface` is drawn in place of the sites.
+    With a `centre` the colours diverge from it, equally far each way. A `surface` is drawn in place of the sites, and
+    an `underlay` beneath them.
     """
 
     label: str
@@ -63,6 +93,7 @@ class Layer:
     centre: float | None = None
     limits: tuple[float, float] | None = None
     surface: Surface | None = None
+    underlay: Underlay | None = None
 
     @property
     def palette(self) -> list[str]:
@@ -71,7 +102,9 @@ class Layer:
     @property
     def scale(self) -> tuple[float, float]:
         """The values at the two ends of the palette."""
-        low, high = float(np.nanmin(self.values)), float(np.nanmax(self.values))
+        values = np.append(self.values, [] if self.underlay is None else self.underlay.values)
+        values = values[np.isfinite(values)]
+        low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
         if self.centre is not None:
             reach = max(high - self.centre, self.centre - low) or 1.0
             low, high = self.centre - reach, self.centre + reach
@@ -93,14 +126,18 @@ class Layer:
         """
         if self.values.ndim == 2:
             ends = dict(zip(INTERVAL_ENDS, self.values, strict=True))
-            return site_maps(sites, ends, self.label, self.centre, self.limits, window=window, panel_height=height)
+            under = [replace(self.underlay, values=end) for end in self.underlay.values] if self.underlay else []
+            return site_maps(
+                sites, ends, self.label, self.centre, self.scale, window=window, panel_height=height, underlays=under
+            )
         frame, shown = MapFrame(sites).within(window)
         details = {name: np.asarray(each)[shown] for name, each in {**(hover or {}), self.label: self.values}.items()}
         if tiles:
             figure = _tile_map(frame, details[self.label], details, height)
             return styled(figure, height=height, coloraxis=_colour_axis(self))
         figure = styled(make_subplots(), height=height, margin={"t": 24, "pad": 0})
-        _draw_panels(figure, frame, self, [details], height)
+        _draw_panels(figure, frame, self, [details], height, [self.underlay] if self.underlay else [])
+        _draw_scale_bar(figure, frame)
         east, north = ("Longitude", "Latitude") if sites.geographic else map(plain, sites.names)
         return figure.update_xaxes(title_text=east, **_longitude_ticks(frame)).update_yaxes(title_text=north)
 
@@ -115,6 +152,7 @@ def site_maps(
     window: Floats | None = None,
     columns: int = 3,
     panel_height: int = 280,
+    underlays: Sequence[Underlay] = (),
 ) -> go.Figure:
     """Small maps on one colour scale: a title and one value per site for each. A wide area gets half the columns."""
     frame, shown = MapFrame(sites).within(window)
@@ -126,18 +164,21 @@ def site_maps(
     figure = make_subplots(rows, columns, subplot_titles=titles, horizontal_spacing=0.02, vertical_spacing=0.17 / rows)
     styled(figure, height=rows * panel_height, margin={"b": 24, "pad": 0}).update_annotations(font_size=13)
     whole = Layer(label, np.concatenate(list(panels.values())), centre=centre, limits=limits)
-    _draw_panels(figure, frame, whole, [{label: values[shown]} for values in panels.values()], panel_height)
+    _draw_panels(figure, frame, whole, [{label: values[shown]} for values in panels.values()], panel_height, underlays)
     bare = {"showticklabels": False, "showgrid": False}
     return figure.update_xaxes(**bare).update_yaxes(**bare)
 
 
 def _colour_axis(layer: Layer) -> dict[str, Any]:
     low, high = layer.scale
-    bar = {"title": {"text": plain(layer.label), "side": "right"}, "thickness": 12, "outlinewidth": 0}
+    below = {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom", "len": 0.7, "ypad": 4}
+    bar = {"title": {"text": plain(layer.label), "side": "top"}, "thickness": 10, "outlinewidth": 0, **below}
     return {"cmin": low, "cmax": high, "colorscale": make_colorscale(layer.palette), "colorbar": bar}
 
 
-def _draw_panels(figure: go.Figure, frame: MapFrame, layer: Layer, panels: list[Hover], height: int) -> None:
+def _draw_panels(
+    figure: go.Figure, frame: MapFrame, layer: Layer, panels: list[Hover], height: int, underlays: Sequence[Underlay]
+) -> None:
     """`layer` gives the colours of all the panels, and its label names the values that each one draws."""
     count, colours = len(frame.sites), _colour_axis(layer)
     crowded = layer.surface is None and count * (len(panels) if frame.polygons is None else 1) > MAX_DRAWN_SITES
@@ -155,11 +196,16 @@ def _draw_panels(figure: go.Figure, frame: MapFrame, layer: Layer, panels: list[
             traces = [go.Heatmap(x=cells.east, y=cells.north, z=means, customdata=counts, hovertemplate=hover, **_GRID)]
         else:
             edge = {"width": 0.6 if count <= _MOST_OUTLINED else 0.2, "color": _EDGE}
-            marker = _dots(values, count, height) | {"line": edge, "opacity": int(frame.polygons is None)}
+            marker = _dots(values, count, height * (0.65 if underlays else 1)) | {
+                "line": edge,
+                "opacity": int(frame.polygons is None),
+            }
             dots = go.Scatter(x=frame.positions[:, 0], y=frame.positions[:, 1], mode="markers", marker=marker)
             traces = [dots.update(showlegend=False, **_hover(frame.sites, details))]
             fills += [] if frame.polygons is None else _shaded_regions(frame, values, colours)
         figure.add_traces([trace.update(xaxis=x, yaxis=y) for trace in traces])
+        if underlays:
+            figure.add_layout_image(_image(underlays[number - 1], layer) | {"xref": x, "yref": y})
         shapes += [_shape(*fill) | {"xref": x, "yref": y} for fill in fills]
         border = {"showline": True, "mirror": True, "linecolor": translucent(NEUTRAL, 0.35), "showgrid": False}
         axis = border | {"tickformat": "~f", "zeroline": False}
@@ -170,6 +216,21 @@ def _draw_panels(figure: go.Figure, frame: MapFrame, layer: Layer, panels: list[
     if note := " · ".join(filter(None, [_aggregation_note(count) if crowded else "", CREDIT if land else ""])):
         corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "xanchor": "right", "yanchor": "bottom"}
         figure.add_annotation(text=note, showarrow=False, font={"size": 11, "color": NEUTRAL}, **corner)
+
+
+def _image(underlay: Underlay, layer: Layer) -> dict[str, Any]:
+    """A picture, because a heatmap has one opacity for all its cells."""
+    (west, south), (east, north) = underlay.bounds
+    place = {"x": west, "y": north, "sizex": east - west, "sizey": north - south, "sizing": "stretch"}
+    return {"source": image_array_to_data_uri(underlay.pixels(layer)), "layer": "below", **place}
+
+
+def _draw_scale_bar(figure: go.Figure, frame: MapFrame) -> None:
+    if bar := scale_bar(frame):
+        line = {"color": NEUTRAL, "width": 3}
+        figure.add_shape(type="path", path=f"M{bar.west},{bar.north}L{bar.east},{bar.north}", line=line)
+        corner = {"xanchor": "left", "yanchor": "bottom", "showarrow": False, "font": {"size": 11}}
+        figure.add_annotation(text=plain(bar.label), x=bar.west, y=bar.north, **corner)
 
 
 def _surface(surface: Surface, label: str) -> list[go.Heatmap | go.Scatter]:

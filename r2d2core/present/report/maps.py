@@ -16,6 +16,7 @@ from r2d2core.geo.frame import MapFrame, near
 from r2d2core.geo.outlines import CREDIT
 from r2d2core.geo.sites import Sites
 from r2d2core.present.plots.maps import Layer
+from r2d2core.present.plots.scale_bar import scale_bar
 from r2d2core.present.plots.theme import NEUTRAL
 from r2d2core.present.report.drawing import WIDTH, label, panels
 
@@ -33,6 +34,9 @@ def draw_maps(sites: Sites, layers: Sequence[Layer]) -> Figure:
     for axes, layer in zip(all_axes, layers, strict=True):
         _add_polygons(axes, land, facecolor="#eef0f2", edgecolor="#b9bfc7")
         drawn = _draw_values(axes, frame, layer)
+        if scale := scale_bar(frame):
+            axes.plot([scale.west, scale.east], [scale.north] * 2, color="#5b636d", lw=2, solid_capstyle="butt")
+            axes.annotate(label(scale.label), (scale.west, scale.north), (0, 3), textcoords="offset points", size=7)
         axes.set(xlim=frame.view[:, 0], ylim=frame.view[:, 1], aspect=frame.aspect, title=label(layer.label))
         axes.spines[:].set_visible(True)
         axes.locator_params(axis="x", nbins=6 - columns)
@@ -56,12 +60,15 @@ def _draw_values(axes: Axes, frame: MapFrame, layer: Layer) -> Any:
         x, y = surface.sampled.T
         axes.scatter(x, y, s=4, color="white", edgecolors="#22262b", linewidths=0.4, zorder=2)
         return axes.pcolormesh(surface.east, surface.north, surface.values, **colours, rasterized=True)
+    if (underlay := layer.underlay) is not None:
+        extent = tuple(underlay.bounds.T.ravel())
+        axes.imshow(underlay.pixels(layer), extent=extent, interpolation="bilinear", zorder=1)
     many = len(values) > _MOST_VECTOR_SHAPES
     if frame.polygons is not None:
         regions = shapely.simplify(frame.polygons, np.ptp(frame.view, axis=0).max() / 2000)
         return _add_polygons(axes, regions, array=values, edgecolor="none" if many else "#5b636d", **colours)
-    size = float(np.clip(4000 / len(values), 1, 26))
-    colours |= {"edgecolors": "#5b636d", "linewidths": 0 if many else 0.3}
+    size = float(np.clip(4000 / len(values), 1, 26 if underlay is None else 10))
+    colours |= {"edgecolors": "#5b636d", "linewidths": 0 if many else 0.3, "zorder": 2}
     return axes.scatter(frame.positions[:, 0], frame.positions[:, 1], size, values, rasterized=many, **colours)
 
 

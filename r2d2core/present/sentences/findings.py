@@ -1,49 +1,80 @@
 """What a fit found, in a few plain sentences."""
 
+from dataclasses import astuple, dataclass
+
 import numpy as np
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.text import counted, listing, number, percent, quote
 from r2d2core.model.components import Model
+from r2d2core.model.data.separation import find_separation
 from r2d2core.model.design import Column
-from r2d2core.model.names import component_words, split_name
+from r2d2core.model.names import component_words
+from r2d2core.present.sentences.labels import effects_are_factors, round_steps
+from r2d2core.results.parameters import ratio
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.quantiles import INTERVAL
 
 CLEAR = 0.975
 """A sign is called clear at this probability, where the 95% interval stops covering zero."""
-_MAX_EFFECTS = 4
+_MAX_EFFECTS = _MAX_SHARES = 4
+_LEVELS = [0.025, 0.5, 0.975]
 _UNINFORMED = 0.85
 """The width of an interval for the dependence that is nearly its uniform prior's, 0.95."""
 
 
+@dataclass(frozen=True)
+class Findings:
+    """Sentences of plain text that quote posterior medians and 95% intervals, in the order in which they are told."""
+
+    cautions: list[str]
+    effects: list[str]
+    variance: list[str]
+    details: list[str]
+
+
+def sorted_findings(posterior: Posterior) -> Findings:
+    cautions = [] if posterior.convergence.converged else ["The chains have not converged: treat these as provisional."]
+    effects = _effects(posterior)
+    details = [*effects[_MAX_EFFECTS:], *_reach(posterior), *_exceeding(posterior)]
+    leading = [*effects[:_MAX_EFFECTS], *_slopes(posterior)]
+    return Findings(cautions, leading, [*_explained(posterior), *_shares(posterior)], details)
+
+
 def findings(posterior: Posterior) -> list[str]:
-    """Sentences of plain text that quote posterior medians and 95% intervals."""
-    caution = [] if posterior.convergence.converged else ["The chains have not converged: treat these as provisional."]
-    parts = (_explained, _shares, _reach, _effects, _slopes, _exceeding)
-    return caution + [sentence for part in parts for sentence in part(posterior)]
+    return [sentence for part in astuple(sorted_findings(posterior)) for sentence in part]
 
 
 def _estimate(draws: Floats, unit: str = "") -> str:
-    low, median, high = np.quantile(draws, [0.025, 0.5, 0.975])
-    return f"{number(median)}{unit} (95% interval {number(low)} to {number(high)}{unit})"
+    return _interval(np.quantile(draws, _LEVELS), unit)
+
+
+def _interval(ends: Floats, unit: str = "") -> str:
+    low, median, high = map(number, ends)
+    return f"{median}{unit} (95% interval {low} to {high}{unit})"
 
 
 def _explained(posterior: Posterior) -> list[str]:
-    low, median, high = map(percent, np.quantile(posterior.draws["r2"], [0.025, 0.5, 0.975]))
+    low, median, high = map(percent, np.quantile(posterior.draws["r2"], _LEVELS))
     label = posterior.model.family.mean_words(posterior.design.response.label)
     return [f"The model explains {median} of the variance in {label} (95% interval {low} to {high})."]
 
 
 def _shares(posterior: Posterior) -> list[str]:
-    """Means, because medians would not add up to one. Shares that the user fixed are no finding."""
-    named = {split_name(name): draws for name, draws in posterior.draws.items()}
-    shares = {subject: float(draws.mean()) for (kind, subject), draws in named.items() if kind == "phi" and subject}
+    """Largest first. Shares that the user fixed are no finding."""
     if not posterior.model.shares_divide_signal or posterior.spec.shares is not None:
         return []
-    ranked = sorted(shares, key=shares.__getitem__, reverse=True)
-    parts = [f"{percent(shares[name])} to {_component(posterior.model, name)}" for name in ranked]
-    return [f"Of the signal's variance it assigns, on average, {listing(parts)}."]
+    shares = {name: np.quantile(posterior.draws[f"phi[{name}]"], _LEVELS) for name in posterior.model.names}
+    ranked = sorted(shares, key=lambda name: shares[name][1], reverse=True)
+    parts = []
+    for name in ranked[:_MAX_SHARES]:
+        low, median, high = map(percent, shares[name])
+        parts.append(
+            f"{median} ({'' if parts else '95% interval '}{low} to {high}) to {_component(posterior.model, name)}"
+        )
+    rest = f" The other {len(ranked) - _MAX_SHARES} shares are smaller." if ranked[_MAX_SHARES + 1 :] else ""
+    rest = rest or (" One more share is smaller." if ranked[_MAX_SHARES:] else "")
+    return [f"Of the signal's variance it assigns {listing(parts)}.{rest}"]
 
 
 def _component(model: Model, name: str) -> str:
@@ -72,34 +103,31 @@ def _reach(posterior: Posterior) -> list[str]:
 
 
 def _effects(posterior: Posterior) -> list[str]:
-    """The clear effects, largest first, and then the names of the rest."""
-    clear, unclear = [], []
-    for column in posterior.design.columns:
+    """A sentence for each: those that are clear in direction first, and the larger per sd before the smaller."""
+    design, ranked = posterior.design, []
+    separation = find_separation(design, posterior.model.family)
+    for column, step in zip(design.columns, round_steps(design), strict=True):
         slope = posterior.draws[f"beta[{column.name}]"]
-        if max(np.mean(slope > 0), np.mean(slope < 0)) >= CLEAR:
-            clear.append((abs(np.median(slope)) * column.scale, column, slope))
-        else:
-            unclear.append(column.name)
-    clear.sort(key=lambda effect: effect[0], reverse=True)
-    sentences = [_effect(posterior, column, slope) for _, column, slope in clear[:_MAX_EFFECTS]]
-    if smaller := [column.name for _, column, _ in clear[_MAX_EFFECTS:]]:
-        sentences.append(f"Also clear in direction: {listing(smaller)}.")
-    if unclear:
-        nothing = "a ratio of 1" if posterior.model.family.ratio_effects else "zero"
-        sentences.append(f"The direction is uncertain for {listing(unclear)}: the 95% interval includes {nothing}.")
-    return sentences
+        clear = max(np.mean(slope > 0), np.mean(slope < 0)) >= CLEAR
+        sentence = _effect(posterior, column, step, np.quantile(step * slope, _LEVELS))
+        if separation and column.name in separation.columns:
+            sentence += " Because of separation, its size comes from the prior."
+        elif not clear:
+            sentence += " The direction is uncertain."
+        ranked.append((clear, abs(np.median(slope)) * column.scale, sentence))
+    return [sentence for *_, sentence in sorted(ranked, reverse=True)]
 
 
-def _effect(posterior: Posterior, column: Column, slope: Floats) -> str:
+def _effect(posterior: Posterior, column: Column, step: float, ends: Floats) -> str:
     response, family = posterior.design.response, posterior.model.family
     if column.level is None:
-        change, setting = slope * column.scale, f"Where {column.source} is higher by {number(column.scale)} (one sd)"
+        setting = f"Where {column.source} is higher by {number(step)}"
     else:
-        change, setting = slope, f"Where {column.source} is {column.level} rather than {column.reference}"
-    if family.ratio_effects or response.transform == "log":
-        return f"{setting}, {family.words.multiplied.format(response.name)} multiplied by {_estimate(np.exp(change))}."
-    direction = "higher" if np.median(change) > 0 else "lower"
-    return f"{setting}, {response.label} is {direction} by {_estimate(change * np.sign(np.median(change)))}."
+        setting = f"Where {column.source} is {column.level} rather than {column.reference}"
+    if effects_are_factors(posterior):
+        return f"{setting}, {family.words.multiplied.format(response.name)} multiplied by {_interval(ratio(ends))}."
+    direction, ends = ("higher", ends) if ends[1] > 0 else ("lower", -ends[::-1])
+    return f"{setting}, {response.label} is {direction} by {_interval(ends)}."
 
 
 def _slopes(posterior: Posterior) -> list[str]:

@@ -1,5 +1,8 @@
 """The parameters of a fit, named in its own units."""
 
+import numpy as np
+
+from r2d2core.model.design import Design
 from r2d2core.model.names import parameter_words
 from r2d2core.results.posterior import Posterior
 
@@ -7,6 +10,23 @@ from r2d2core.results.posterior import Posterior
 def fitted_words(posterior: Posterior, parameter: str) -> str:
     """`parameter_words` in the units and the family of a fit."""
     return parameter_words(parameter, posterior.design.sites.unit, counts=not posterior.model.family.has_noise)
+
+
+def round_steps(design: Design) -> list[float]:
+    """For each column of X, the change that its effect is told for: the power of ten nearest its sd.
+
+    It is never less than the gap between two values, so a level or a 0/1 column has the step 1.
+    """
+    steps = []
+    for column, values in zip(design.columns, design.x.T, strict=True):
+        gap = float(f"{column.scale * np.diff(np.unique(values)).min(initial=np.ptp(values)):.3g}")
+        steps.append(max(float(10 ** np.round(np.log10(column.scale))), gap))
+    return steps
+
+
+def effects_are_factors(posterior: Posterior) -> bool:
+    """Whether an effect multiplies the response in its own units, or its rate or odds."""
+    return posterior.model.family.ratio_effects or posterior.design.response.transform == "log"
 
 
 def effect_units(posterior: Posterior) -> str:

@@ -1,0 +1,35 @@
+"""Faults of a model that one click mends."""
+
+import streamlit as st
+
+from pages.parts.caching import cached
+from pages.parts.open_run import OpenRun, open_run
+from pages.parts.text import md
+from pages.parts.widgets import action
+from pages.parts.workspace import Inputs, Workspace
+from r2d2core.model.remedy import Remedy
+from r2d2core.priors.bounding import bounding_belief
+from r2d2core.results.remedies import remedies
+
+
+def offer_belief(workspace: Workspace, inputs: Inputs) -> None:
+    """Before a fit to separated data."""
+    key = inputs.key + inputs.spec.model_dump_json()
+    if remedy := cached(bounding_belief, key)(inputs.spec, inputs.design):
+        with st.container(border=True):
+            st.markdown(md(remedy.sentence))
+            action(remedy.action, lambda: workspace.spec.update(**remedy.changes), key="bounding-belief")
+
+
+def offer_refits(workspace: Workspace, opened: OpenRun) -> None:
+    def refit(remedy: Remedy) -> None:
+        workspace.use_run(opened.run)
+        workspace.spec.update(**remedy.changes)
+        inputs, settings = workspace.inputs(), workspace.settings.build()
+        open_run(workspace, workspace.runs.start_fit(inputs.spec, settings, inputs.table, inputs.design, ""))
+
+    for number, remedy in enumerate(remedies(opened.posterior)):
+        words, button = st.columns([4, 1], vertical_alignment="center")
+        words.warning(md(remedy.sentence), icon=":material/warning:")
+        with button:
+            action(f"{remedy.action} and fit again", refit, remedy, key=f"refit-{number}", wrap=True)

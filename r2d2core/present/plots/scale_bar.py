@@ -1,0 +1,42 @@
+"""A round distance on the ground, to draw in the lower left corner of a map."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from r2d2core.geo.frame import MapFrame
+from r2d2core.geo.sites import sites_like
+
+_LONGEST = 0.3
+"""Of the width of the view."""
+_LATITUDES = 15
+"""Over more degrees than this, the scale differs enough from south to north for the bar to name its latitude."""
+
+
+@dataclass(frozen=True)
+class ScaleBar:
+    """It runs from `west` to `east` at `north`, in the coordinates of the map."""
+
+    west: float
+    east: float
+    north: float
+    label: str
+
+
+def scale_bar(frame: MapFrame) -> ScaleBar | None:
+    """Measured as the model measures distances, at the bar's own place. None where that has no meaning."""
+    sites, (width, height) = frame.sites, np.ptp(frame.view, axis=0)
+    west, north = frame.view[0] + 0.025 * np.array([width, height])
+    if sites.geographic and abs(north) > 85:
+        return None
+    ends = sites_like(sites, np.array([[west, north], [west + width / 1000, north]])).points
+    across = 1000 * sites.scale * float(np.linalg.norm(ends[1] - ends[0]))
+    if not 0 < across < np.inf:
+        return None
+    power = 10 ** np.floor(np.log10(_LONGEST * across))
+    length = power * max(digit for digit in (1, 2, 5) if digit == 1 or digit * power <= _LONGEST * across)
+    shown, unit = (length / 1000, "km") if sites.unit == "m" and length >= 1000 else (length, sites.unit)
+    label = f"{shown:,.10g} {unit}"
+    if sites.geographic and height > _LATITUDES:
+        label += f" at {abs(north):.0f}°{'N' if north > 0 else 'S'}"
+    return ScaleBar(float(west), float(west + width * length / across), float(north), label)
