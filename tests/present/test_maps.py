@@ -64,7 +64,7 @@ def test_sites_across_the_date_line_are_drawn_together_and_labelled_as_given():
 def test_the_default_map_has_only_traces_that_draw_offline():
     figure = site_map(sites_at(FIJI, geographic=True), VALUES, "v")
     assert [trace.type for trace in figure.data] == ["scatter"]
-    assert len(figure.layout.shapes) == 1
+    assert [shape.layer for shape in figure.layout.shapes] == ["below", None]  # The land and the scale bar.
 
 
 def test_tiles_are_centred_on_the_sites():

@@ -14,6 +14,7 @@ from r2d2core.priors.count_prior import CountPrior
 from r2d2core.results.parameters import ratio
 from r2d2core.results.quantiles import describe
 from r2d2core.tables.reading import read_table
+from tests.factories import simulated_frame, simulated_spec
 
 
 def designed(y, family="binomial", **columns):
@@ -81,14 +82,16 @@ def test_it_agrees_with_a_search_through_all_lines():
 
 @pytest.mark.parametrize("prior", ["r2d2", "vague"])
 def test_the_offered_belief_gives_w_a_variance_and_ends_the_offers(prior):
-    spec, design = designed([0] * 4 + MIXED * 2, soil=SOIL)
+    frame = simulated_frame(36, 0).assign(y=([0] * 4 + MIXED * 2) * 3, soil=SOIL * 3)
+    spec = simulated_spec(frame, family="binomial", covariates=["soil"])
+    design = build_design(read_table(frame), spec)
     assert CountPrior(build_model(spec, design)).w.moment(1) == np.inf
     remedy = bounding_belief(spec.replace(prior=prior), design)
     mended = spec.replace(prior=prior).replace(**remedy.changes)
     assert CountPrior(build_model(mended, design)).w.moment(2) < np.inf
     assert f"--b {mended.b:g}" in remedy.warning
     assert bounding_belief(mended, design) is None
-    assert bounding_belief(*designed(MIXED * 3, soil=SOIL)) is None
+    assert bounding_belief(spec, build_design(read_table(frame.assign(y=MIXED * 9)), spec)) is None
 
 
 def test_no_clipped_value_is_reported():
