@@ -19,6 +19,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 OLDEST, NEWEST_PINNED = (3, 11), (3, 13)
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 
 
 def main(arguments: list[str]) -> int:
@@ -63,18 +64,19 @@ def prepare(*, for_development: bool) -> str:
     project = ".[dev]" if for_development else "."
     require(
         [str(python), "-m", "pip", "install", "--disable-pip-version-check", *pins, "--editable", project],
-        "The packages could not be installed. Check your connection and the messages above, and run this again.",
+        "The packages could not be installed. Check your connection, the messages above and the README's list of "
+        "platforms, and run this again.",
     )
     (full if for_development else basic).touch()
     return str(python)
 
 
 def get_browser(python: str) -> None:
-    if not (shutil.which("chromium") or shutil.which("chromium-browser")):
-        require(
-            [python, "-m", "playwright", "install", "chromium"],
-            "The tests need a browser, and Playwright could not fetch one. Install Chromium, and run this again.",
-        )
+    """Without one the other tests still run, and the last lines of their output say what was skipped."""
+    if os.environ.get("R2D2_CHROMIUM") or any(map(shutil.which, BROWSERS)):
+        return
+    if subprocess.call([python, "-m", "playwright", "install", "chromium"], cwd=ROOT):
+        print("There is no Chromium here, and Playwright could not fetch one. Going on without it.", flush=True)
 
 
 def require(command: list[str], remedy: str) -> None:

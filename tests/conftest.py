@@ -10,6 +10,25 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+NO_BROWSER = "Chromium could not be started"
+
+
+def pytest_unconfigure(config):
+    """After pytest's own last line, where it cannot be missed."""
+    reporter = config.pluginmanager.get_plugin("terminalreporter")
+    skipped = [each for each in getattr(reporter, "stats", {}).get("skipped", []) if NO_BROWSER in each.longrepr[2]]
+    if not skipped:
+        return
+    reporter.write_sep("!", f"BROWSER TESTS SKIPPED: {len(skipped)}", red=True, bold=True)
+    for name in sorted({each.nodeid.split("::")[0] for each in skipped}):
+        reporter.write_line(f"  in {name}")
+    reporter.write_line(skipped[0].longrepr[2].removeprefix("Skipped: "))
+    reporter.write_line(
+        "So the app has not been tried in a browser. Install Chromium (on Debian: apt-get install chromium), or run "
+        "`playwright install --with-deps chromium`, or set R2D2_CHROMIUM to the path of Chrome or Edge.",
+        bold=True,
+    )
+
 
 @pytest.fixture(scope="session")
 def meuse():

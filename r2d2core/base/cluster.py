@@ -18,15 +18,15 @@ import cloudpickle
 import dask
 import distributed
 import scipy.linalg  # noqa: F401  Loads SciPy's own BLAS, which can only be held to one thread once it is loaded.
-from threadpoolctl import threadpool_limits
 
+from r2d2core.base.blas import one_blas_thread_for_good
 from r2d2core.base.errors import InputError
 from r2d2core.base.executor import Executor, Item, Result, become_worker
 from r2d2core.base.version import __version__
 
 CONNECT_SECONDS = 10.0
 NO_WORKER_SECONDS = 120.0
-"""How long work may wait on a cluster with no workers. One that scales on demand starts them in that time."""
+"""How long work may wait on a cluster with no running workers. One that scales on demand starts them in that time."""
 
 _POLL_SECONDS = 2.0
 _QUEUED_PER_THREAD = 8
@@ -95,13 +95,26 @@ class _Cluster:
             except TimeoutError:
                 if self._client.status != "running":
                     raise ConnectionError from None
-                if self._client.nthreads():
+                if self._can_advance():
                     deadline = time.monotonic() + NO_WORKER_SECONDS
                 elif time.monotonic() > deadline:
-                    raise InputError(
-                        f"The Dask scheduler at {self._address} has no workers. Start some with "
-                        f"`dask worker {self._address}`, or leave the scheduler out."
-                    ) from None
+                    raise InputError(self._why_idle()) from None
+
+    def _can_advance(self) -> bool:
+        """A worker that is short of memory pauses: it finishes the tasks in hand, and starts no others."""
+        client = self._client
+        return bool(client.sync(client.scheduler.ncores_running) or any(client.call_stack().values()))
+
+    def _why_idle(self) -> str:
+        if self._client.nthreads():
+            return (
+                f"Every worker of the Dask scheduler at {self._address} has paused for lack of memory. Start them "
+                "again with a higher --memory-limit, or with fewer workers on each machine."
+            )
+        return (
+            f"The Dask scheduler at {self._address} has no workers. Start some with "
+            f"`dask worker {self._address}`, or leave the scheduler out."
+        )
 
 
 async def _greet(address: str) -> None:
@@ -138,14 +151,13 @@ def _explained(address: str) -> Iterator[None]:
 
 def _run_task(token: str, shared: bytes, call: bytes) -> bytes:
     """Whether it failed, and its error or result. A task's own OSError is thus not taken for a lost connection."""
-    # The limit belongs to the process. It is never lifted, because other threads may be in the middle of a task.
-    threadpool_limits(1, user_api="blas")
     if getattr(_unpacked, "token", None) != token:
         _unpacked.shared, _unpacked.token = pickle.loads(shared), token
     function, item = pickle.loads(call)
     context = Context()
     context.run(become_worker, 1)
     try:
-        return cloudpickle.dumps((False, context.run(function, _unpacked.shared, item)))
+        with one_blas_thread_for_good():
+            return cloudpickle.dumps((False, context.run(function, _unpacked.shared, item)))
     except Exception as error:
         return cloudpickle.dumps((True, error))

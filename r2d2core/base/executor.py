@@ -21,8 +21,8 @@ from typing import Any, Protocol, TypeVar
 import cloudpickle
 import loky
 import psutil
-from threadpoolctl import threadpool_limits
 
+from r2d2core.base.blas import one_blas_thread
 from r2d2core.base.errors import InputError
 from r2d2core.base.settings import FitSettings
 from r2d2core.base.startup import spare_garbage_collections
@@ -74,7 +74,7 @@ def using_threads(count: int) -> Iterator[None]:
     """One thread for BLAS, whose rounding depends on their number, and `count` for compiled loops."""
     token = _THREADS.set(count)
     try:
-        with threadpool_limits(1, user_api="blas"):
+        with one_blas_thread():
             yield
     finally:
         _THREADS.reset(token)

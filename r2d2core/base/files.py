@@ -5,14 +5,18 @@ import os
 import secrets
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from r2d2core.base.errors import InputError
 
+Result = TypeVar("Result")
+
 PARTIAL = ".partial"
-_REPLACE_ATTEMPTS = 20
+_OPEN_FILES_BLOCK = os.name == "nt"
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 1.0, 2.0)
 
 
 @contextmanager
@@ -21,11 +25,29 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        remedy = "Free some disk space" if full else "Check that the folder can be written to"
-        raise InputError(
-            f"'{path.name}' could not be saved: {error.strerror or error}. {remedy} and try again."
-        ) from None
+        raise InputError(f"'{path.name}' could not be saved: {_cause_and_remedy(error)} and try again.") from None
+
+
+def patiently(action: Callable[[], Result]) -> Result:
+    """Rename, delete or read a file that another process may have open.
+
+    Windows refuses that meanwhile, and refuses to rename a folder with such a file in it. A reader of ours, a virus
+    scanner or the search index lets go within moments.
+    """
+    for pause in _PAUSES if _OPEN_FILES_BLOCK else ():
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
+
+
+def move(source: Path, target: Path) -> Path:
+    """Rename a file or a folder. A file at `target` is replaced."""
+    return patiently(lambda: source.replace(target))
+
+
+def remove(path: Path) -> None:
+    patiently(lambda: path.unlink(missing_ok=True))
 
 
 def write_whole(path: Path, content: bytes) -> None:
@@ -38,7 +60,7 @@ def write_whole(path: Path, content: bytes) -> None:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            _replace(partial, path)
+            move(partial, path)
         finally:
             with suppress(OSError):
                 partial.unlink()
@@ -67,13 +89,21 @@ def output_folder(out: Path, *, overwrite: bool = False, last: str | None = None
     with writing(out), staging_folder(out if out.exists() else out.parent) as staged:
         yield staged
         if not out.exists():
-            staged.rename(out)
+            move(staged, out)
             return
         _refuse_occupied(out, overwrite)
-        if last is not None:
-            (out / last).unlink(missing_ok=True)
-        for path in sorted(staged.iterdir(), key=lambda path: path.name == last):
-            _replace(path, out / path.name)
+        names = sorted((path.name for path in staged.iterdir()), key=lambda name: name == last)
+        with staging_folder(out) as aside:
+            try:
+                _set_aside(out, names[::-1], aside)
+            except PermissionError as error:
+                kept = move(staged, out.with_name(f"{out.name}-{secrets.token_hex(3)}"))
+                raise InputError(
+                    f"The files in '{out.name}' could not be replaced, so the new ones are in '{kept}'. "
+                    f"{_cause_and_remedy(error)} before you overwrite it."
+                ) from None
+            for name in names:
+                move(staged / name, out / name)
 
 
 def check_output_folder(out: Path, *, overwrite: bool = False) -> None:
@@ -110,11 +140,25 @@ def _partial_in(folder: Path) -> Path:
     return folder / f".{secrets.token_hex(8)}{PARTIAL}"
 
 
-def _replace(source: Path, target: Path) -> None:
-    """Windows refuses to replace a file while another process reads it, which lasts moments."""
-    for _ in range(_REPLACE_ATTEMPTS if os.name == "nt" else 0):
-        with suppress(PermissionError):
-            source.replace(target)
-            return
-        time.sleep(0.05)
-    source.replace(target)
+def _set_aside(folder: Path, names: list[str], aside: Path) -> None:
+    """Move the named files out of `folder`: all of them, or none."""
+    moved = []
+    try:
+        for name in names:
+            if (folder / name).is_file():
+                moved.append(move(folder / name, aside / name))
+    except BaseException:
+        for path in reversed(moved):
+            move(path, folder / path.name)
+        raise
+
+
+def _cause_and_remedy(error: OSError) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "Free some disk space"
+    elif _OPEN_FILES_BLOCK and isinstance(error, PermissionError):
+        name = f"'{Path(error.filename2 or error.filename).name}'" if error.filename else "it"
+        remedy = f"Close any program that has {name} open, check that the folder can be written to,"
+    else:
+        remedy = "Check that the folder can be written to"
+    return f"{error.strerror or error}. {remedy}"

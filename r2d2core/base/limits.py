@@ -15,6 +15,8 @@ MAX_NEIGHBOURS = 200
 MAX_FILE_BYTES = 200_000_000
 MAX_UNPACKED_BYTES = 500_000_000
 """What a compressed file, a workbook or a Parquet file may expand to."""
+MAX_RUN_BYTES = 4_000_000_000
+"""The files of a zipped run together. No larger zip is handed out, so each can be opened again."""
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 30_000_000

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 import sys
 import time
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from r2d2core.base.text import name_rows
+from r2d2core.cli.streams import SPELLED, reader_may_leave
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,13 +29,11 @@ _LOG_SECONDS = 30
 
 
 def say(text: str = "", *, error: bool = False) -> None:
-    """Names from a file cannot steer the terminal, and a terminal that lacks a letter shows a question mark."""
+    """Names from a file cannot steer the terminal, and a letter that it lacks is spelled out."""
     stream = sys.stderr if error else sys.stdout
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    try:
-        print(_CONTROL.sub(" ", text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough. The work must still be saved.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    with reader_may_leave(stream):
+        print(_CONTROL.sub(" ", text).encode(encoding, SPELLED).decode(encoding), file=stream, flush=True)
 
 
 def warn(*texts: str) -> None:

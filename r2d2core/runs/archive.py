@@ -15,30 +15,44 @@ _NOT_A_RUN = "This is not a zipped run. Upload the zip file that the Results pag
 _MAX_MEMBERS = 10_000
 _SMALL_FILES = (layout.RECORD, layout.RESULT, layout.SPEC)
 _SMALL_BYTES = 4_000_000
+_MAX_EXPANSION = 10
+"""Of a large run. Draws shrink to a third at best, so a small upload cannot be made to fill the disk."""
 
 
 def zip_files(files: Mapping[str, Path]) -> bytes:
+    """Files that pack too well for `unzip_run` to trust them are left unpacked."""
+    packed = _zipped(files, zipfile.ZIP_DEFLATED)
+    if _is_plausible(sum(path.stat().st_size for path in files.values()), len(packed)):
+        return packed
+    return _zipped(files, zipfile.ZIP_STORED)
+
+
+def unzip_run(source: bytes | Path, folder: Path) -> None:
+    """Unpack the files that a run has, under our own names for them. No path in the archive is ever used."""
+    try:
+        with zipfile.ZipFile(source if isinstance(source, Path) else io.BytesIO(source)) as archive:
+            members = _run_members(archive)
+            _check_sizes(members, source.stat().st_size if isinstance(source, Path) else len(source))
+            for name, member in members.items():
+                # zipfile stops at the size that a member declares, and then checks its CRC.
+                with archive.open(member) as packed, (folder / name).open("wb") as target:
+                    shutil.copyfileobj(packed, target)
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
+        raise InputError("This zip file is incomplete, damaged or locked. Download the run again.") from None
+
+
+def _zipped(files: Mapping[str, Path], method: int) -> bytes:
     content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
+    with zipfile.ZipFile(content, "w", method, compresslevel=1, strict_timestamps=False) as archive:
         for name, path in files.items():
             archive.write(path, name)
     return content.getvalue()
 
 
-def unzip_run(content: bytes, folder: Path) -> None:
-    """Unpack the files that a run has, under our own names for them. No path in the archive is ever used."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = _run_members(archive)
-            _check_sizes(members)
-            for name, member in members.items():
-                # zipfile stops at the size that a member declares, and then checks its CRC.
-                with archive.open(member) as source, (folder / name).open("wb") as target:
-                    shutil.copyfileobj(source, target)
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
-        raise InputError("This zip file is incomplete, damaged or locked. Download the run again.") from None
+def _is_plausible(unpacked: int, packed: int) -> bool:
+    return unpacked <= max(limits.MAX_UNPACKED_BYTES, _MAX_EXPANSION * packed)
 
 
 def _run_members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
@@ -52,11 +66,12 @@ def _run_members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
     return {name: members[roots[0] / name] for name in layout.KNOWN if roots[0] / name in members}
 
 
-def _check_sizes(members: Mapping[str, zipfile.ZipInfo]) -> None:
-    if sum(member.file_size for member in members.values()) > limits.MAX_UNPACKED_BYTES:
+def _check_sizes(members: Mapping[str, zipfile.ZipInfo], packed: int) -> None:
+    unpacked = sum(member.file_size for member in members.values())
+    if unpacked > limits.MAX_RUN_BYTES or not _is_plausible(unpacked, packed):
         raise InputError(
-            f"Unpacked, this run is larger than the limit of {limits.MAX_UNPACKED_BYTES / 1e6:,.0f} MB. "
-            "Unzip it yourself into the folder of runs (--runs)."
+            f"Unpacked, this run takes {unpacked / 1e6:,.0f} MB, which is larger than the limit for a zip of its size. "
+            "Unzip it yourself, and name the folder or put it into the folder of runs (--runs)."
         )
     for name, member in members.items():
         # JSON takes many times its size once it is parsed.

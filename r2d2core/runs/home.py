@@ -15,6 +15,10 @@ def runs_home() -> Path:
     return Path(chosen).absolute() if chosen else platformdirs.user_data_path("spatial-r2d2", appauthor=False) / "runs"
 
 
+def visitors_home() -> Path:
+    return runs_home() / ".visitors"
+
+
 def serves_others(address: str | None) -> bool:
     """Whether a server listening on `address` must keep its visitors apart. No address means every interface."""
     return address not in OWN_HOSTS or bool(os.environ.get(SHARED_VARIABLE))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from r2d2core.base.errors import InputError
-from r2d2core.base.files import write_whole
+from r2d2core.base.files import patiently, remove, write_whole
 from r2d2core.base.progress import Progress
 from r2d2core.runs.processes import Worker
 from r2d2core.runs.queue import Queue
@@ -75,7 +75,7 @@ class Job:
                 leaving.end()
             self.folder.mkdir(parents=True, exist_ok=True)
             for name in (_OUTCOME, _PROGRESS):
-                (self.folder / name).unlink(missing_ok=True)
+                remove(self.folder / name)
             # The worker waits for this lock, and leaves if it then finds no ticket.
             worker = Worker.spawn([str(self.folder.absolute()), str(self.queue.folder.absolute())], self.folder / _LOG)
             self._write(_REQUEST, {"kind": kind, "parameters": parameters, "cores": cores, **asdict(worker)})
@@ -146,7 +146,7 @@ class Job:
 
     def _read(self, name: str) -> dict[str, Any]:
         try:
-            content = json.loads((self.folder / name).read_bytes())
+            content = json.loads(patiently((self.folder / name).read_bytes))
         except (OSError, ValueError):
             return {}
         return content if isinstance(content, dict) else {}

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from r2d2core.base import limits
 from r2d2core.base.errors import InputError
 from r2d2core.runs.run import Run
 from r2d2core.runs.store import RunStore
@@ -20,11 +19,9 @@ def open_run(path: Path) -> Iterator[Run]:
         raise InputError(f"There is no run at '{path}'. Name the folder that a fit was saved to.")
     elif not _starts_as_zip(path):
         raise InputError(f"'{path}' is not a run. Name the folder that a fit was saved to, or a zip of it.")
-    elif path.stat().st_size > limits.MAX_UNPACKED_BYTES:
-        raise InputError(f"'{path}' is too large to open as it is. Unzip it, and name the folder.")
     else:
         with tempfile.TemporaryDirectory() as folder:
-            yield RunStore(Path(folder)).import_zip(path.read_bytes())
+            yield RunStore(Path(folder)).import_zip(path)
 
 
 def _starts_as_zip(path: Path) -> bool:

@@ -13,6 +13,8 @@ from typing import Any
 
 import psutil
 
+from r2d2core.base.startup import ONE_ACCELERATE_THREAD
+
 _GRACE_SECONDS = 3.0
 _APPEAR_SECONDS = 20.0
 """A new process's command line takes a moment to appear, and it is not recognised before."""
@@ -34,7 +36,13 @@ class Worker:
         command = [sys.executable, "-X", "faulthandler", "-m", "r2d2core.runs.worker", *arguments, token]
         with log.open("wb") as output:
             process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, cwd=_PACKAGE_PARENT, **_detached()
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                cwd=_PACKAGE_PARENT,
+                env=os.environ | ONE_ACCELERATE_THREAD,
+                **_detached(),
             )
         worker = cls(process.pid, token)
         deadline = time.monotonic() + _APPEAR_SECONDS

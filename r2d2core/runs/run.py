@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from r2d2core.base import limits
 from r2d2core.base.errors import InputError
-from r2d2core.base.files import PARTIAL, write_whole, writing
+from r2d2core.base.files import PARTIAL, patiently, remove, write_whole, writing
 from r2d2core.model.kernels import KERNELS
 from r2d2core.runs import layout
 from r2d2core.runs.archive import zip_files
@@ -78,6 +78,11 @@ class Run:
     def data_path(self) -> Path:
         return self.folder / layout.DATA
 
+    @property
+    def busy(self) -> bool:
+        """Whether its fit, or any later work on it, is queued or running."""
+        return any(Job(folder, self._queue).worker for folder in (self.folder / layout.JOBS).glob("*"))
+
     def job(self, key: str) -> Job:
         """Background work on this run. The fit itself has the key 'fit'."""
         if not re.fullmatch(r"[a-z0-9-]{1,80}", key):
@@ -138,6 +143,13 @@ class Run:
 
     def zip_bytes(self) -> bytes:
         with self.reading("files"):
+            size = sum(path.stat().st_size for path in self.files().values())
+        if size > limits.MAX_RUN_BYTES:
+            raise InputError(
+                f"This run takes {size / 1e6:,.0f} MB, and a zip of over {limits.MAX_RUN_BYTES / 1e6:,.0f} MB could "
+                "not be opened again. Download its files one by one, into a folder of their own, or copy its folder."
+            )
+        with self.reading("files"):
             return zip_files(self.files())
 
     def rename(self, name: str) -> None:
@@ -162,7 +174,7 @@ class Run:
         self.remove_jobs()
         with writing(self.folder):
             for name in reversed(layout.KNOWN):
-                (self.folder / name).unlink(missing_ok=True)
+                remove(self.folder / name)
         self._remove_partial_files()
         with suppress(OSError):
             self.folder.rmdir()
@@ -197,7 +209,7 @@ class Run:
                 shutil.rmtree(folder, ignore_errors=True)
 
     def _json(self, name: str) -> Any:
-        return json.loads((self.folder / name).read_bytes())
+        return json.loads(patiently((self.folder / name).read_bytes))
 
     @contextmanager
     def reading(self, what: str) -> Iterator[None]:

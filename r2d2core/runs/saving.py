@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from r2d2core.base.files import output_folder
+from r2d2core.base.files import output_folder, remove
 from r2d2core.base.spreadsheet import csv_bytes
 from r2d2core.base.version import __version__
 from r2d2core.runs import layout
@@ -38,7 +38,7 @@ def save_run(out: Path, posterior: Posterior, table: Table, *, name: str = "", o
         if overwrite:  # What was worked out for the run that this one replaces must not pass for its own.
             Run(out).remove_jobs()
             for later in set(layout.KNOWN) - set(layout.FILES):
-                (out / later).unlink(missing_ok=True)
+                remove(out / later)
 
 
 def write_inputs(staged: Path, record: Record, table: Table, design: Design) -> None:

@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from r2d2core.base.errors import InputError
-from r2d2core.base.files import PARTIAL, staging_folder, write_whole, writing
+from r2d2core.base.files import PARTIAL, move, staging_folder, write_whole, writing
 from r2d2core.runs import layout
 from r2d2core.runs.archive import unzip_run
-from r2d2core.runs.home import runs_home
+from r2d2core.runs.home import runs_home, visitors_home
 from r2d2core.runs.queue import Queue
 from r2d2core.runs.record import PLACEMENT, Record, clean_name, new_record
 from r2d2core.runs.run import QUEUE_FOLDER, Run
+from r2d2core.runs.upkeep import VISITOR_RUNS, require_space
 
 if TYPE_CHECKING:
     from r2d2core.base.settings import FitSettings
@@ -53,6 +54,7 @@ class RunStore:
         check_fit(spec, design, settings)
         record = new_record(spec, settings, table, design, name)
         self._remove_abandoned()
+        require_space(self.folder)
         with writing(self.folder), staging_folder(self.folder) as staged:
             write_inputs(staged, record, table, design)
             with self.queue.locked():
@@ -60,11 +62,16 @@ class RunStore:
                     return twin
                 self.queue.require_room()
                 run = self._admit(staged)
-                run.start()
+                try:
+                    run.start()
+                except InputError:  # Its own data may have used up a quota.
+                    run.delete()
+                    raise
         return run
 
-    def import_zip(self, content: bytes) -> Run:
+    def import_zip(self, content: bytes | Path) -> Run:
         """Add a finished run that was downloaded. It is opened in full first, and refused if that fails."""
+        require_space(self.folder)
         with writing(self.folder), staging_folder(self.folder) as staged:
             unzip_run(content, staged)
             run = Run(staged, self.queue)
@@ -85,7 +92,7 @@ class RunStore:
         return [Run(folder, self.queue) for folder in self.folder.glob("[!.]*") if _looks_like_run(folder)]
 
     def _admit(self, staged: Path) -> Run:
-        return Run(staged.rename(self.folder / secrets.token_hex(16)), self.queue)
+        return Run(move(staged, self.folder / secrets.token_hex(16)), self.queue)
 
     def _active_twin(self, record: Record) -> Run | None:
         active = (run for run in self._unordered() if run.status().active)
@@ -101,7 +108,7 @@ class RunStore:
 
 def visitor_folder(visitor_id: str) -> Path:
     """A visitor's private folder. Its name is a hash, so it neither contains nor reveals the id."""
-    visitors = runs_home() / ".visitors"
+    visitors = visitors_home()
     with writing(visitors):
         visitors.mkdir(mode=0o700, parents=True, exist_ok=True)
     return visitors / hashlib.sha256(visitor_id.encode()).hexdigest()[:32]
@@ -110,7 +117,7 @@ def visitor_folder(visitor_id: str) -> Path:
 def visitor_store(visitor_id: str, *, shared: bool) -> RunStore:
     """On a shared server each visitor has runs of their own. Otherwise every tab sees the same ones."""
     home = runs_home()
-    return RunStore(visitor_folder(visitor_id) / "runs" if shared else home, Queue(home / QUEUE_FOLDER))
+    return RunStore(visitor_folder(visitor_id) / VISITOR_RUNS if shared else home, Queue(home / QUEUE_FOLDER))
 
 
 def _looks_like_run(folder: Path) -> bool:

@@ -23,10 +23,10 @@ class Cluster:
             except (OSError, ValueError):
                 time.sleep(0.05)
 
-    def keep_workers(self, count):
+    def keep_workers(self, count, memory="0"):
         """Each has two threads, so tasks also meet inside one process."""
         self.workers = [worker for worker in self.workers if worker.poll() is None]
-        options = (self.address, "--no-nanny", "--nthreads", "2", "--memory-limit", "0")
+        options = (self.address, "--no-nanny", "--nthreads", "2", "--memory-limit", memory)
         started = [self._start("dask_worker", *options) for _ in range(count - len(self.workers))]
         self.workers += [worker for worker, _ in started]
         for worker, folder in started:

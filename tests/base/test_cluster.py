@@ -93,12 +93,15 @@ def test_a_fit_is_the_same_when_every_worker_that_held_it_is_killed(cluster):
     assert_same(there, run_fit(*model, SETTINGS))
 
 
-def test_no_workers_and_then_no_scheduler_are_explained(empty_cluster, monkeypatch):
+def test_no_workers_paused_workers_and_no_scheduler_are_explained(empty_cluster, monkeypatch):
     monkeypatch.setattr("r2d2core.base.cluster.NO_WORKER_SECONDS", 0)
     monkeypatch.setattr("r2d2core.base.cluster.CONNECT_SECONDS", 5)
     with open_executor(FitSettings(scheduler=empty_cluster.address), None) as executor:
         with pytest.raises(InputError, match="has no workers.*dask worker"):
             list(executor.map(max, [1]))
+        empty_cluster.keep_workers(1, memory="10MB")
+        with pytest.raises(InputError, match="paused.*--memory-limit"):
+            list(executor.map(lambda *_: time.sleep(0.3), range(20)))
         empty_cluster.close()
         with pytest.raises(InputError, match="connection .* was lost"):
             list(executor.map(max, [1]))

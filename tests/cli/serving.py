@@ -17,7 +17,7 @@ def free_port():
 def serving(command, port, folder, host="127.0.0.1", env=None):
     def listens():
         assert process.poll() is None, (folder / "server.log").read_text()
-        with socket.socket() as client:
+        with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as client:
             return client.connect_ex((host, port)) == 0
 
     own = {"HOME": str(folder), "USERPROFILE": str(folder), "R2D2_RUNS": str(folder / "runs")}

@@ -4,6 +4,7 @@ import http.client
 import socket
 import sys
 import tomllib
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -11,7 +12,7 @@ import pytest
 from r2d2core.base import limits
 from r2d2core.cli import main
 from tests.cli.serving import free_port, serving
-from tests.runs.helpers import ROOT
+from tests.runs.helpers import ROOT, wait_until
 
 # Any attempt by the server to look up or reach another host is written down and stopped before it is made.
 WATCHED = """
@@ -26,6 +27,13 @@ def watch(event, arguments):
 
 sys.addaudithook(watch)
 from r2d2core.cli import main
+sys.exit(main(sys.argv[1:]))
+"""
+OPENING = """
+import sys, webbrowser
+import streamlit
+from r2d2core.cli import main
+webbrowser.open = lambda address: print("OPENED", address, "headless:", streamlit.get_option("server.headless"))
 sys.exit(main(sys.argv[1:]))
 """
 STREAMLIT = "from streamlit import cli_util; from streamlit.web import cli; cli_util.open_browser = print; cli.main()"
@@ -86,7 +94,31 @@ def test_plain_streamlit_run_is_as_safe_from_any_folder_and_asks_for_no_address(
     assert "Email" not in (tmp_path / "server.log").read_text()
     config = tomllib.loads((ROOT / ".streamlit" / "config.toml").read_text())
     assert config["browser"]["gatherUsageStats"] is False
-    assert config["server"]["maxUploadSize"] == limits.MAX_FILE_BYTES // 10**6
+    assert config["server"]["maxUploadSize"] == limits.MAX_RUN_BYTES // 10**6
+
+
+def has_ipv6():
+    with suppress(OSError), socket.create_server(("::1", 0), family=socket.AF_INET6):
+        return True
+    return False
+
+
+@pytest.mark.parametrize("host", ["::1" if has_ipv6() else "127.0.0.1"])
+def test_the_launcher_opens_the_browser_and_streamlit_keeps_quiet(tmp_path, host):
+    port, log = free_port(), tmp_path / "server.log"
+    address = f"http://{'[::1]' if host == '::1' else host}:{port}"
+    command = [sys.executable, "-c", OPENING, "app", "--port", port, "--host", host]
+    with serving(command, port, tmp_path, host, env={"DISPLAY": ":99"}):
+        wait_until(lambda: "OPENED" in log.read_text())
+        assert handshake(port, host, Origin=address) == 101
+    assert f"The app is at {address}\nOPENED {address} headless: True" in log.read_text()
+    assert "Streamlit" not in log.read_text() and {path.name for path in tmp_path.iterdir()} <= {"runs", log.name}
+
+
+def test_limits_on_the_disk_are_refused_for_local_use(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("R2D2_RUNS", str(tmp_path))
+    assert main(["app", "--keep-days", "7"]) == 2
+    assert "Add --host or --shared" in capsys.readouterr().err
 
 
 def test_a_port_that_is_taken_is_explained(tmp_path, monkeypatch, capsys):

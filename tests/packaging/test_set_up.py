@@ -8,13 +8,17 @@ import subprocess
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
+from types import SimpleNamespace
 
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from playwright.sync_api import Error
 
 import run
-from tests.runs.helpers import ROOT
+from tests.conftest import NO_BROWSER
+from tests.pages.conftest import launch_chromium
+from tests.runs.helpers import ROOT, run_python
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
@@ -35,7 +39,7 @@ def commands(tmp_path, monkeypatch):
     for name in ("pyproject.toml", "constraints.txt"):
         shutil.copy(ROOT / name, tmp_path)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "environ", dict(os.environ))
+    monkeypatch.setattr(os, "environ", {name: value for name, value in os.environ.items() if name != "R2D2_CHROMIUM"})
     monkeypatch.setattr(run, "ROOT", tmp_path)
     monkeypatch.setattr(run, "ENVIRONMENT", tmp_path / ".venv")
     monkeypatch.setattr(run, "hand_over", call)
@@ -68,6 +72,37 @@ def test_the_tests_get_their_tools_and_a_browser_only_if_there_is_none(commands,
     assert programs(first) == ["pip", "playwright", "pytest"] and first[0].endswith(".[dev]")
     monkeypatch.setattr(shutil, "which", lambda name: name)
     assert programs(commands("test")) == ["pytest"] and programs(commands("app")) == ["r2d2core"]
+
+
+def test_the_tests_run_even_if_no_browser_can_be_fetched(commands, monkeypatch):
+    call = subprocess.call
+    monkeypatch.setattr(shutil, "which", lambda name: None)
+    monkeypatch.setattr(subprocess, "call", lambda command, cwd: call(command) or "playwright" in command)
+    assert programs(commands("test"))[-2:] == ["playwright", "pytest"]
+
+
+def test_a_missing_browser_skips_a_test_unless_it_is_required_as_in_ci(monkeypatch):
+    def launch(**options):
+        raise Error("Executable doesn't exist")
+
+    playwright = SimpleNamespace(chromium=SimpleNamespace(launch=launch))
+    for variable in ("R2D2_CHROMIUM", "R2D2_REQUIRE_BROWSER"):
+        monkeypatch.delenv(variable, raising=False)
+    with pytest.raises(pytest.skip.Exception, match=NO_BROWSER):
+        launch_chromium(playwright)
+    monkeypatch.setenv("R2D2_REQUIRE_BROWSER", "1")
+    with pytest.raises((Error, pytest.skip.Exception)) as raised:
+        launch_chromium(playwright)
+    assert raised.type is Error
+    assert "R2D2_REQUIRE_BROWSER=1 python3 run.py test" in (ROOT / ".ci" / "run").read_text()
+
+
+def test_the_last_lines_say_that_browser_tests_were_skipped(tmp_path):
+    (tmp_path / "test_page.py").write_text(f"import pytest\ndef test_page(): pytest.skip({NO_BROWSER!r})\n")
+    process = run_python("-m", "pytest", "-p", "tests.conftest", "--rootdir", tmp_path, tmp_path)
+    after_the_last_line = process.stdout.split("1 skipped")[1]
+    assert process.returncode == 0 and "BROWSER TESTS SKIPPED: 1" in after_the_last_line
+    assert "test_page.py" in after_the_last_line and "playwright install" in after_the_last_line
 
 
 def test_a_failed_installation_is_explained_and_tried_again(commands, monkeypatch):

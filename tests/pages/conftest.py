@@ -13,12 +13,14 @@ from urllib.parse import urlsplit
 
 import psutil
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Error, expect, sync_playwright
 from streamlit.components.v2.component_manager import BidiComponentManager
 from streamlit.testing.v1 import AppTest
 
 import r2d2core
 from pages.parts.workspace import Workspace
+from run import BROWSERS
+from tests.conftest import NO_BROWSER
 from tests.factories import simulated_frame
 
 ROOT = Path(__file__).parents[2]
@@ -73,9 +75,10 @@ def add_run(workspace, saved_run):
 
 
 class Server:
-    """`r2d2 app` on a free loopback port, keeping its visitors apart."""
+    """`r2d2 app` on a free loopback port, keeping its visitors apart. `program` is how Python is told to run it."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, program=("-m", "r2d2core")):
+        self.program = program
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             self.port = probe.getsockname()[1]
@@ -86,7 +89,7 @@ class Server:
         options = ["--port", str(self.port), "--runs", str(self.folder / "runs"), "--no-browser", "--shared"]
         log = self.folder / "server.log"
         with log.open("ab") as output:
-            command = [sys.executable, "-m", "r2d2core", "app", *options]
+            command = [sys.executable, *self.program, "app", *options]
             self.process = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT, cwd=self.folder)
         direct, deadline = urllib.request.build_opener(urllib.request.ProxyHandler({})), time.monotonic() + PATIENCE
         while self.process.poll() is None and time.monotonic() < deadline:
@@ -109,8 +112,8 @@ class Server:
 def start_server(tmp_path_factory):
     with ExitStack() as stack:
 
-        def start():
-            server = Server(tmp_path_factory.mktemp("server"))
+        def start(**options):
+            server = Server(tmp_path_factory.mktemp("server"), **options)
             stack.callback(server.stop)
             return server
 
@@ -122,14 +125,22 @@ def server(start_server):
     return start_server()
 
 
+def launch_chromium(playwright):
+    """The one on PATH, or else Playwright's own. With neither the test is skipped, unless a browser was asked for."""
+    found = os.environ.get("R2D2_CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
+    try:
+        return playwright.chromium.launch(executable_path=found, args=["--disable-gpu", "--disable-quic"])
+    except Error as error:
+        if os.environ.get("R2D2_REQUIRE_BROWSER") or os.environ.get("R2D2_CHROMIUM"):
+            raise
+        pytest.skip(f"{NO_BROWSER}: {error.message.splitlines()[0]}")
+
+
 @pytest.fixture(scope="module")
 def chromium():
-    """The one on PATH, or else Playwright's own. With neither, the tests fail."""
-    names = ("chromium", "chromium-browser", "google-chrome")
-    found = os.environ.get("R2D2_CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
     expect.set_options(timeout=PATIENCE * 1000)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=found, args=["--disable-gpu", "--disable-quic"])
+        browser = launch_chromium(playwright)
         yield browser
         browser.close()
 

@@ -102,6 +102,20 @@ def test_the_unpacked_size_is_limited(store, monkeypatch):
         store.import_zip(run_with({layout.DRAWS: "0" * 1_000_000}))
 
 
+def test_every_zip_that_is_handed_out_opens_again(store, finished, monkeypatch, tmp_path):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 100_000)
+    for draws in (np.random.default_rng(0).bytes(2_000_000), b"0" * 2_000_000):
+        (finished.folder / layout.DRAWS).write_bytes(draws)
+        (tmp_path / "run.zip").write_bytes(content := finished.zip_bytes())
+        assert (store.import_zip(content).folder / layout.DRAWS).read_bytes() == draws
+        assert len(r2d2core.load(tmp_path / "run.zip").summary)
+    monkeypatch.setattr(limits, "MAX_RUN_BYTES", 2_000_000)
+    with pytest.raises(InputError, match="could not be opened again.*one by one"):
+        finished.zip_bytes()
+    with pytest.raises(InputError, match="larger than the limit"):
+        store.import_zip(content)
+
+
 UNDER_A_CAP = """
 import resource, sys, psutil, r2d2core
 r2d2core.load(sys.argv[1])

@@ -13,6 +13,7 @@ from r2d2core.base.options import Options
 from r2d2core.base.progress import Reporter
 from r2d2core.runs.jobs import Job
 from r2d2core.runs.run import Run
+from r2d2core.runs.upkeep import require_space
 from r2d2core.tables.formats.parquet import save_table
 from r2d2core.tables.reading import read_table
 from r2d2core.tables.table import Table
@@ -51,6 +52,7 @@ class JobKind(ABC, Generic[Settings]):
         """Check the request and queue it. While the run's job of this kind is active, that one is returned."""
         job, given = self.job(run), {name: table for name, table in tables.items() if table is not None}
         if not job.status().active:
+            require_space(run.folder)
             cores = self.admit(Request(run, settings, given))
             for name, table in given.items():
                 with writing(job.folder):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import shapely
 
-from r2d2core.base.files import write_whole
+from r2d2core.base.files import remove, write_whole
 from r2d2core.base.progress import Progress, Reporter
 from r2d2core.results.prediction.predicting import plan_prediction, run_prediction
 from r2d2core.results.prediction.result import Prediction
@@ -39,7 +39,7 @@ class PredictJob(FollowUp[PredictSettings, Prediction]):
 
     def write(self, run: Run, result: Prediction, fit: str) -> None:
         path = self.path(run)
-        path.unlink(missing_ok=True)
+        remove(path)
         write_whole(path.with_name(_TABLE), result.table.to_parquet())
         if result.polygons is not None:
             write_whole(path.with_name(_REGIONS), pd.DataFrame({"wkb": shapely.to_wkb(result.polygons)}).to_parquet())
