@@ -23,6 +23,8 @@ _PLAIN_BORDER = 20
 """Contact along this many is a border."""
 _WEDGE = 1.75
 """Borders that part at a sharp corner are in contact twice as long at twice the distance. A shared one is not."""
+_CLEARANCE = 0.3
+"""A gap is empty if no third region comes within this part of its width from its middle."""
 _STRETCH_STEP = 0.02
 
 
@@ -123,9 +125,10 @@ class Borders:
     def _gaps(self, pairs: _Pairs) -> list[float]:
         """The widths of empty gaps. Where a third region or its short border lies between two, the map is right."""
         bridges = shapely.shortest_line(pairs.left, pairs.right)
-        middles = shapely.get_coordinates(shapely.centroid(bridges)) @ np.linalg.inv(pairs.stretch).T
-        near = rounding_error(self.shapes[: self.count]) / 4
-        filled = self.tree.query(shapely.points(middles), predicate="dwithin", distance=near)[0]
+        ends = (shapely.get_coordinates(bridges) @ np.linalg.inv(pairs.stretch).T).reshape(-1, 2, 2)
+        clearance = _CLEARANCE * np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
+        gap, found = self.tree.query(shapely.points(ends.mean(axis=1)), predicate="dwithin", distance=clearance)
+        filled = gap[(pairs.numbers[gap] != self.region[found, None]).all(axis=1)]
         return np.delete(shapely.length(bridges), filled).tolist()
 
     def _overlaps(self, pairs: _Pairs) -> list[float]:
