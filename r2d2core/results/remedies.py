@@ -14,10 +14,10 @@ from r2d2core.priors.bounding import bounding_belief
 if TYPE_CHECKING:
     from r2d2core.results.posterior import Posterior
 
-_STEEP = 3.0
+_STEEP = 2.0
 """The slope of the log prior in log sigma2 from which a posterior counts as lying on the prior's lower wall."""
-_ELASTIC = 0.3
-"""d E(log sigma2) / d log(noise_scale). It is 0 where the data decide, and 0.5 or more where they show no noise."""
+_ELASTIC = 0.35
+"""d E(log sigma2) / d log(noise_scale). It is 0 where the data decide, and about 0.5 where they show no noise."""
 _FREE_SCALE = 0.001
 """A noise_scale that leaves room for almost no noise, as a fraction of the response's variance."""
 _BELIEFS: WeakKeyDictionary[Model, Remedy | None] = WeakKeyDictionary()

@@ -30,6 +30,8 @@ _CONTROLS: dict[str, dict[str, Any]] = {
     "anisotropic": {"label": "Let the range depend on direction (anisotropy)"},
     "block": {"label": "Column of blocks"},
     "contiguity": {"label": "Regions are neighbours if they", "labels": _CONTIGUITY},
+    "snap": {"label": "Snap borders within this distance (km for lon/lat)", "placeholder": "No snapping"},
+    "link_islands": {"label": "Link islands to their nearest region"},
 }
 """The settings of a family or a kernel that need more than their own name as a label."""
 _MOST_REASONS = 100

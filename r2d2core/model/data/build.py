@@ -12,6 +12,7 @@ from r2d2core.base.text import counted, listing, name_rows, quote, quoted
 from r2d2core.geo.sites import Sites, unlocated_sites
 from r2d2core.model.data import checks
 from r2d2core.model.data.coordinates import Located, guess_coordinates, locate, place_sites
+from r2d2core.model.data.distances import with_distances
 from r2d2core.model.data.identities import identity_warning
 from r2d2core.model.data.scaling import centre_and_scale, standardise
 from r2d2core.model.data.separation import find_separation
@@ -225,7 +226,7 @@ def _sites(table: Table, located: Located | None, used: np.ndarray, spec: ModelS
     rows = table.rows[used]
     if located is None:
         return unlocated_sites(len(rows))
-    sites = place_sites(located, used, rows, spec.crs, remarks)
+    sites = with_distances(place_sites(located, used, rows, spec.crs, remarks), spec, remarks)
     if located.from_geometry:
         from r2d2core.model.data.regions import with_regions
 

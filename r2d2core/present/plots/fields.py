@@ -18,7 +18,7 @@ from r2d2core.results.prediction.settings import PredictSettings
 from r2d2core.results.quantiles import LEVELS
 from r2d2core.solvers.solver import SOLVERS, build_solver
 
-_GRID = PredictSettings(cells=2500)
+_GRID = PredictSettings(cells=5000)
 _DRAWS = 200
 _KERNELS = 6
 """The draws share this many values of the kernel's parameters, since each value costs a factorisation."""

@@ -17,6 +17,7 @@ from plotly.utils import image_array_to_data_uri
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
+from r2d2core.geo.crs import describe_crs
 from r2d2core.geo.frame import MapFrame, central_longitude, near
 from r2d2core.geo.outlines import CREDIT
 from r2d2core.geo.sites import Sites
@@ -139,6 +140,8 @@ class Layer:
         _draw_panels(figure, frame, self, [details], height, [self.underlay] if self.underlay else [])
         _draw_scale_bar(figure, frame)
         east, north = ("Longitude", "Latitude") if sites.geographic else map(plain, sites.names)
+        if sites.geographic and sites.crs and (system := describe_crs(sites.crs)).meridian:
+            east = f"Longitude from {system.meridian_words}"
         return figure.update_xaxes(title_text=east, **_longitude_ticks(frame)).update_yaxes(title_text=north)
 
 
