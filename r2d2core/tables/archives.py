@@ -1,11 +1,15 @@
 """Files that hold other files or several tables. Unpacked sizes are checked first; member names are never paths."""
 
+import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Ambiguity, Remarks
@@ -18,7 +22,12 @@ from r2d2core.tables.table import plain
 _BROKEN = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError, RuntimeError, OverflowError)
 _DAMAGED = "The compressed file is damaged, cut short or locked with a password. Unpack it yourself, or get it again."
 _MOST_MEMBERS = 10_000
-_VAGUE = ("json", "tab", "dat", "txt")
+_STREAMS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9]1AY&SY", bz2.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+}
+_VAGUE = ("json", "tab", "dat", "txt", "out")
 """Notes and metadata have these extensions too, so such members come last, in this order."""
 
 
@@ -40,9 +49,14 @@ def choose(choices: tuple[str, ...], noun: str, options: ReadOptions, remarks: R
     return choices[0]
 
 
-def gunzip(data: bytes) -> bytes:
+def compression_of(data: bytes) -> str | None:
+    """The name of the method, if this is one compressed file."""
+    return next((name for name, (mark, _) in _STREAMS.items() if re.match(mark, data)), None)
+
+
+def decompress(data: bytes, method: str) -> bytes:
     """Measured in a first pass that keeps nothing, since the size that the file declares can be false."""
-    with refusing(_DAMAGED, *_BROKEN), gzip.open(io.BytesIO(data)) as stream:
+    with refusing(_DAMAGED, *_BROKEN, MemoryError), _STREAMS[method][1](io.BytesIO(data)) as stream:
         total = 0
         while chunk := stream.read(1 << 22):
             total += len(chunk)

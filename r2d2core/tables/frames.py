@@ -1,5 +1,6 @@
 """Tables whose columns already have types: DataFrames, and what Parquet and geodata files give."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -40,6 +41,16 @@ def table_from_frame(frame: pd.DataFrame, options: ReadOptions, remarks: Remarks
     active = getattr(frame, "active_geometry_name", None)
     geometry = (frame[active] if active in frame.columns else frame.iloc[:, shapes[0]]).array
     return with_geometry(table, np.array(geometry, dtype=object), name_crs(geometry.crs), remarks)
+
+
+def table_from_records(
+    records: Sequence[Mapping[str, Any]], shapes: Sequence[Any], crs: str | None, options: ReadOptions, remarks: Remarks
+) -> Table:
+    """Features that each name their own fields, with a shape or None for each."""
+    names = list(dict.fromkeys(name for record in records for name in record))
+    sizes.check_shape(len(records), len(names))
+    frame = pd.DataFrame({name: [record.get(name) for record in records] for name in names}, range(len(records)))
+    return with_geometry(table_from_frame(frame, options, remarks), np.array(shapes, dtype=object), crs, remarks)
 
 
 def with_geometry(table: Table, geometry: Any, crs: str | None, remarks: Remarks) -> Table:

@@ -44,12 +44,14 @@ def join_regions(table: Table, regions: Table, key: str, region_key: str | None 
     if idle := [theirs.levels[code] for code in np.setdiff1d(np.arange(len(theirs.levels)), found)]:
         unmatched.append(f"No row matches {counted(len(idle), 'polygon')}: {quoted(idle, 50)}.")
     extra = [name for name in regions.columns if name not in table and name != regions.find(theirs.name)]
+    extra = [name for name in extra if name != regions.location_column]
     frame = table.frame.join(regions.frame[extra].reindex(polygon).reset_index(drop=True))
     return replace(
         table,
         frame=frame,
         geometry=np.append(regions.geometry, np.array([None]))[polygon],
         crs=regions.crs,
+        location_column=None,
         notes=(*table.notes, note),
         warnings=(*table.warnings, *regions.concerns([theirs.name, *extra]), *unmatched),
     )
@@ -66,6 +68,7 @@ def guess_key(table: Table, regions: Table) -> tuple[str, str] | None:
     unique = [(factor, labels) for factor, labels in candidates(regions) if len(labels) == (factor.codes >= 0).sum()]
     scores = {
         (ours.name, theirs.name): (
+            plain(ours.name) == plain(theirs.name) or plain(theirs.name) != "fid",  # It only numbers the rows.
             shared,
             plain(ours.name) == plain(theirs.name),
             not any("." in text for text in wanted),

@@ -17,6 +17,7 @@ from r2d2core.base.remarks import Ambiguity, Remarks
 from r2d2core.base.text import name_rows, quoted
 from r2d2core.tables import sizes
 from r2d2core.tables.cells import NUMERIC_GAPS, is_among, is_number, matches, trim, type_columns
+from r2d2core.tables.preamble import COMMENT, skip_preamble
 from r2d2core.tables.read_options import ReadOptions
 from r2d2core.tables.table import Table
 
@@ -61,7 +62,17 @@ def table_from_grid(grid: Grid, options: ReadOptions, remarks: Remarks, delimite
     rows, everything = np.flatnonzero(filled.any(axis=1)), np.arange(width)
     if not len(rows):
         raise InputError("The file is empty. Choose a file with a row of column names and rows of data.")
-    head = _Head.of(rows[:_HEAD_ROWS], trim(pick(rows[:_HEAD_ROWS, None], everything)))
+
+    def has_number(positions: Ints) -> np.ndarray:
+        return np.any(is_number(trim(pick(rows[positions, None], everything))).reshape(len(positions), -1), axis=1)
+
+    if options.header_row is None:
+        several = (filled.sum(axis=1)[rows] > 1) & ~matches(trim(pick(rows, 0)), COMMENT)
+        start = skip_preamble(grid.widths[rows], several, has_number)
+    else:
+        start = min(int(np.searchsorted(rows, options.header_row - 1)), len(rows) - 1)
+    top = rows[start : start + _HEAD_ROWS]
+    head = _Head.of(top, trim(pick(top[:, None], everything)))
     header = _choose_header(head, rows, options, remarks)
     titles = [] if header is None else trim(pick(header, everything)).to_pylist()
     if header is not None:
@@ -117,10 +128,12 @@ class _Head:
     words: np.ndarray
     units: np.ndarray
     comment: np.ndarray
+    remark: np.ndarray
+    """Comments that cannot be a row of data whose label starts with #."""
 
     @classmethod
     def of(cls, rows: Ints, cells: pa.Array) -> "_Head":
-        filled, numbers, gaps, units, hashes = (
+        filled, numbers, gaps, units, hashes, remarks = (
             kind.reshape(len(rows), -1)
             for kind in (
                 ~is_among(cells, [""]),
@@ -128,10 +141,11 @@ class _Head:
                 is_among(cells, NUMERIC_GAPS),
                 matches(cells, _UNIT),
                 matches(cells, "#.*"),
+                matches(cells, COMMENT),
             )
         )
         mostly_units = 2 * (units & ~numbers).sum(axis=1) >= filled.sum(axis=1)
-        return cls(rows, filled, numbers, ~numbers & ~gaps, mostly_units, hashes[:, 0] & ~gaps[:, 0])
+        return cls(rows, filled, numbers, ~numbers & ~gaps, mostly_units, hashes[:, 0] & ~gaps[:, 0], remarks[:, 0])
 
     @property
     def body(self) -> slice:
@@ -169,6 +183,8 @@ def _find_header(head: _Head) -> int | None:
         return int(head.rows[np.argmax(wide)])
     numbers, words = head.numbers[:, numeric].sum(axis=1), head.words[:, numeric].sum(axis=1)
     data = wide & (numbers > 0) & (numbers >= words)
+    if 2 * head.remark[head.body].sum() < len(head.rows[head.body]):
+        data &= ~np.logical_and.accumulate(head.remark)
     # A row such as 'Year:, 2020' above the header is not data: a fuller row of words follows it.
     titles = np.flatnonzero((numbers == 0) & (words == numeric.sum()))
     titles = titles[titles <= head.body.start]

@@ -1,7 +1,6 @@
 """`read_table`: the one reader. A file's format is told from its content, never from its name."""
 
 import os
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, TypeAlias
@@ -12,20 +11,16 @@ from r2d2core.base import limits
 from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import counted, quote
-from r2d2core.tables import archives, sizes
-from r2d2core.tables.formats import FORMATS, describe_formats
+from r2d2core.tables import archives, sizes, unread
+from r2d2core.tables.formats import FORMATS
 from r2d2core.tables.formats.format import File, Format
 from r2d2core.tables.frames import table_from_frame
 from r2d2core.tables.join import guess_key, join_regions
+from r2d2core.tables.locations import with_locations
 from r2d2core.tables.read_options import JoinOptions, ReadOptions
 from r2d2core.tables.table import Table
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | IO[bytes] | pd.DataFrame | Table
-
-_UNSUPPORTED = {
-    (b"%PDF",): "This is a PDF, not a table. Use the CSV or xlsx file that it was made from.",
-    (b"RDX", b"X\n\x00\x00"): "This is an R data file. Save the table with write.csv() and use that.",
-}
 
 
 def read_table(source: Source, options: ReadOptions | None = None, name: str | None = None) -> Table:
@@ -41,6 +36,7 @@ def read_table(source: Source, options: ReadOptions | None = None, name: str | N
         table = _read_file(File(data, options, remarks))
     if table.notes:
         return table  # A saved table tells how its first file was read.
+    table = with_locations(table, remarks)
     size = f"{counted(len(table), 'row')} and {counted(len(table.columns), 'column')}."
     return replace(
         table,
@@ -57,7 +53,7 @@ def read_joined(source: Source, options: ReadOptions, join: JoinOptions) -> Tabl
     table = read_table(source, options)
     if join.regions is None:
         return table
-    if table.geometry is not None:
+    if table.geometry is not None and table.location_column is None:
         raise InputError(f"{quote(table.name)} has a geometry of its own. Leave the regions out, or use a plain table.")
     regions = read_table(join.regions, ReadOptions(sheet=join.region_sheet))
     if join.key is None or (join.region_key is None and join.key not in regions):
@@ -99,24 +95,19 @@ def _read_limited(file: IO[bytes]) -> bytes:
     return b"".join(chunks)
 
 
-def _read_file(file: File, packed: bool = False) -> Table:
-    """`packed` says that the file came out of an archive. One archive inside another is not unpacked."""
-    if file.data.startswith(b"\x1f\x8b") and not packed:
-        file.remarks.notes.append("Unpacked from gzip.")
-        return _read_file(replace(file, data=archives.gunzip(file.data)), packed=True)
+def _read_file(file: File, zipped: bool = False) -> Table:
+    """`zipped` says that the file came out of a zip. It may still be compressed, as R's files are, but only once."""
+    if method := archives.compression_of(file.data):
+        file.remarks.notes.append(f"Unpacked from {method}.")
+        file, zipped = replace(file, data=archives.decompress(file.data, method)), True
     if kind := _recognise(file, textual=False):
         return kind.read(file)
-    if file.archive and {"content.xml", "xl/workbook.bin"} & set(file.archive.names):
-        raise InputError("OpenDocument and xlsb workbooks are not read. Save the sheet as xlsx or CSV.")
-    if file.archive and not packed:
+    if file.archive and not zipped:
         return _read_member(file.archive, file.options, file.remarks)
-    for marks, message in _UNSUPPORTED.items():
-        if file.data.startswith(marks):
-            raise InputError(message)
+    unread.refuse_by_start(file.data)
     if kind := _recognise(file, textual=True):
         return kind.read(file)
-    if re.match(rb"\s*<(\?xml|!|[A-Za-z][^<>,;]*>\s*<)", file.utf8):
-        raise InputError(f"This is XML or HTML, which is not read. Use {describe_formats()}.")
+    unread.refuse_markup(file.utf8)
     return FORMATS["text"].read(file)
 
 
@@ -133,8 +124,10 @@ def _with_companions(name: str) -> Format | None:
 def _read_member(archive: archives.Archive, options: ReadOptions, remarks: Remarks) -> Table:
     kinds = sorted(FORMATS.values(), key=lambda kind: not kind.companions)  # A companion can be a table itself.
     members = archive.tables([extension for kind in kinds for extension in kind.extensions])
-    if not members:
-        raise InputError(f"The zip holds no table. Use {describe_formats()}.")
+    wholes = [(name.lower().rpartition(".")[0], kind) for name in members if (kind := _with_companions(name))]
+    companions = {f"{stem}.{extension}" for stem, kind in wholes for extension in kind.companions}
+    if not (members := tuple(name for name in members if name.lower() not in companions)):
+        unread.refuse_zip(archive.names)
     member = members[0] if len(members) == 1 else archives.choose(members, "file", options, remarks)
     remarks.notes.append(f"Unpacked {quote(member)} from a zip.")
     inner = options.replace(sheet=None) if len(members) > 1 or options.sheet == member else options
@@ -142,5 +135,5 @@ def _read_member(archive: archives.Archive, options: ReadOptions, remarks: Remar
     if kind := _with_companions(member):
         table = kind.read(replace(file, parts=archive.parts(member, kind.extensions + kind.companions)))
     else:
-        table = _read_file(file, packed=True)
+        table = _read_file(file, zipped=True)
     return replace(table, sheets=members) if len(members) > 1 else table

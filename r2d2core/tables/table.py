@@ -28,6 +28,7 @@ class Table:
     rows: (n,) each row's number in the file, as a spreadsheet shows it. Other sources count from 1.
     geometry: (n,) shapely geometries or None, for geodata.
     crs: of the geometry, as 'EPSG:N' or WKT.
+    location_column: the column of text that the geometry was read from, if it was.
     sheets: the sheets, layers or files that the setting `sheet` can choose from.
     notes: how it was read, in sentences.
     """
@@ -42,6 +43,7 @@ class Table:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     ambiguities: tuple[Ambiguity, ...] = ()
+    location_column: str | None = None
 
     def __len__(self) -> int:
         return len(self.rows)

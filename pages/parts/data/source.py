@@ -22,12 +22,12 @@ def choose_source(workspace: Workspace) -> None:
         return
 
     def use_file(name: str, content: bytes) -> None:
-        workspace.use_file(name, content)
         _set_changing(False)
+        workspace.use_file(name, content)
 
     def use_sample(key: str) -> None:
-        workspace.use_sample(key)
         _set_changing(False)
+        workspace.use_sample(key)
 
     if not workspace.has_data:
         st.info(_WELCOME, icon=":material/explore:")

@@ -34,7 +34,7 @@ class File:
 class Format(ABC):
     """One kind of file. A library that only this format needs is imported when a file is read.
 
-    title: its words in a list, such as 'a GeoPackage'.
+    title: its words in a list, such as 'a GeoPackage'. Formats that users would not tell apart share them.
     extensions: for uploaders, and for finding the tables in a zip.
     companions: the extensions of further files that it needs. `File.parts` holds those found, by extension.
     marks: the bytes that a file may start with.

@@ -5,14 +5,13 @@ import re
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Remarks
 from r2d2core.geo.crs import WGS84
 from r2d2core.tables import sizes
 from r2d2core.tables.formats.format import File, Format
-from r2d2core.tables.frames import table_from_frame, with_geometry
+from r2d2core.tables.frames import table_from_records
 from r2d2core.tables.refusing import refusing
 from r2d2core.tables.table import Table
 
@@ -47,15 +46,11 @@ class GeoJson(Format):
             for record, feature in zip(records, features, strict=True):
                 if "id" in feature:
                     record.setdefault("id", feature["id"])
-            names = list(dict.fromkeys(name for record in records for name in record))
-            sizes.check_shape(len(records), len(names))
-            columns = {name: [record.get(name) for record in records] for name in names}
-            frame = pd.DataFrame(columns, range(len(records)))
             shapes = [feature.get("geometry") for feature in features]
             geometry = np.array([shapely.geometry.shape(shape) if shape else None for shape in shapes], dtype=object)
             crs = _crs(document.get("crs"), geometry, file.remarks)
-        file.remarks.notes.append("A GeoJSON file.")
-        return with_geometry(table_from_frame(frame, file.options, file.remarks), geometry, crs, file.remarks)
+            file.remarks.notes.append("A GeoJSON file.")
+            return table_from_records(records, list(geometry), crs, file.options, file.remarks)
 
 
 def _crs(member: Any, geometry: Any, remarks: Remarks) -> str | None:

@@ -30,7 +30,7 @@ class GeoPackage(Format):
             layers = _plain_layers(path)
             layer = choose(layers, "layer", file.options, file.remarks)
             file.remarks.notes.append(f"The layer {quote(layer)} of a GeoPackage.")
-            return replace(read_layer(file, path, "GPKG", layer), sheets=layers)
+            return replace(read_layer(file, path, "GPKG", layer, declared="utf-8"), sheets=layers)
 
 
 def _plain_layers(path: Path) -> tuple[str, ...]:

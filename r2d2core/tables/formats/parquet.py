@@ -62,7 +62,7 @@ def save_table(table: Table, path: str | os.PathLike[str]) -> None:
         columns[_GEOMETRY] = pa.array(shapely.to_wkb(table.geometry), pa.binary())
     about = {
         "version": _VERSION,
-        **{key: getattr(table, key) for key in ("name", "crs", "sheets", "notes", "warnings")},
+        **{key: getattr(table, key) for key in ("name", "crs", "sheets", "notes", "warnings", "location_column")},
         "options": table.options.model_dump(),
         "ambiguities": [asdict(doubt) for doubt in table.ambiguities],
         "levels": {
@@ -118,6 +118,7 @@ def _restore(columns: pa.Table, about: dict[str, Any], options: ReadOptions, rem
         _shapes(columns[_GEOMETRY]) if _GEOMETRY in columns.column_names else None,
         name_crs(about["crs"]),
         options=ReadOptions(**about["options"]),
+        location_column=about.get("location_column"),
         ambiguities=tuple(
             Ambiguity(doubt["message"], doubt["setting"], tuple(doubt["choices"]), tuple(doubt["columns"]))
             for doubt in about["ambiguities"]

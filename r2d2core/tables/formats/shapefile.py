@@ -7,6 +7,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.text import listing
 from r2d2core.geo.crs import check_self_contained
 from r2d2core.tables import sizes
+from r2d2core.tables.formats.dbase import declared_encoding
 from r2d2core.tables.formats.format import File, Format
 from r2d2core.tables.formats.gdal import read_layer
 from r2d2core.tables.table import Table
@@ -31,7 +32,8 @@ class Shapefile(Format):
         sizes.check_shape(rows=len(index) // 8)
         sizes.check_unpacked(2 * sum(int.from_bytes(index[at : at + 4]) for at in range(4, len(index), 8)))
         file.remarks.notes.append("A shapefile.")
+        declared = declared_encoding(parts["dbf"], parts.get("cpg", b""))
         with tempfile.TemporaryDirectory() as folder:
             for part, data in parts.items():
                 Path(folder, f"layer.{part}").write_bytes(data)
-            return read_layer(file, Path(folder, "layer.shp"), "ESRI Shapefile", encoding=file.options.encoding)
+            return read_layer(file, Path(folder, "layer.shp"), "ESRI Shapefile", declared=declared)

@@ -22,6 +22,10 @@ from r2d2core.tables.table import Table
 _DELIMITERS = {"tab": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "space": "spaces"}
 _SAMPLE_BYTES = 200_000
 _SAMPLE_LINES = 200
+_LAST_LINES = 20
+_COMMENTS = re.compile(rb"(?:(?:#(?![0-9A-Za-z])[^\r\n]*+)?[\r\n])*+")
+_LONGEST_VALUE = 20_000_000
+"""A polygon written as WKT is far longer than the csv module expects a value to be."""
 _END = "\uffff"
 """A last line that comes back as a row of its own, unless an open quote swallows it."""
 
@@ -32,7 +36,8 @@ class Text(Format):
     name, title, extensions = "text", "a CSV or text table", ("csv", "tsv", "tab", "dat", "txt")
 
     def read(self, file: File) -> Table:
-        utf8 = file.utf8
+        utf8 = _without_open_quotes(file.utf8)
+        csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_VALUE))
         sizes.check_shape(rows=max(utf8.count(b"\n"), utf8.count(b"\r") - utf8.count(b"\r\r\n")))
         declared = re.match(rb'"?sep=([^\w\s"]|\t)"?[\r\n]', utf8)
         delimiter = file.options.delimiter or (declared and declared[1].decode().replace("\t", "tab")) or _sniff(utf8)
@@ -57,13 +62,33 @@ def _records(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=_character(delimiter), skipinitialspace=True)
 
 
+def _comments_end(utf8: bytes) -> int:
+    """Where the comments that open the file end."""
+    return found.end() if (found := _COMMENTS.match(utf8)) else 0
+
+
+def _without_open_quotes(utf8: bytes) -> bytes:
+    """A quote that a comment leaves open would swallow the rows below."""
+    if b'"' not in (comments := utf8[: _comments_end(utf8)]):
+        return utf8
+    lines = [line.replace(b'"', b"'") if line.count(b'"') % 2 else line for line in comments.splitlines(keepends=True)]
+    return b"".join(lines) + utf8[len(comments) :]
+
+
 def _sniff(utf8: bytes) -> str:
-    """The delimiter that gives rows of one length and cells that are numbers. Ties go to the rarer mark."""
-    lines = [
-        line + "\n"
-        for line in re.split("[\r\n]+", utf8[:_SAMPLE_BYTES].decode(errors="ignore"), maxsplit=_SAMPLE_LINES)
-    ]
-    lines = [line for line in lines[:-1] or lines if line.strip()]
+    """The delimiter of the first lines below any comments, unless the last lines are much more like a table."""
+    start = _comments_end(utf8) % max(len(utf8), 1)
+    opening = utf8[start : start + _SAMPLE_BYTES].decode(errors="ignore")
+    first = re.split("[\r\n]+", opening, maxsplit=_SAMPLE_LINES)
+    last = re.split("[\r\n]+", utf8[start:][-_SAMPLE_BYTES:].decode(errors="ignore"))[1:][-_LAST_LINES:]
+    (early, delimiter), (late, other) = _best_delimiter(first[:-1] or first), _best_delimiter(last)
+    return other if len(last) == _LAST_LINES and late > early + 0.3 and early < 1.3 and late > 1.1 else delimiter
+
+
+def _best_delimiter(sample: list[str]) -> tuple[float, str]:
+    """The score and name of the one that gives rows of one length, with numbers. Ties go to the rarer mark."""
+    # The commas and spaces within a shape's brackets separate no columns.
+    lines = [re.sub(r"\([-0-9., ]{20,}\)", "()", line) + "\n" for line in sample if line.strip()]
 
     def score(delimiter: str) -> float:
         try:
@@ -78,7 +103,8 @@ def _sniff(utf8: bytes) -> str:
         return even + float(is_number(cells).mean()) - (0.3 if delimiter == "space" else 0)
 
     scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
-    return max(scores, key=scores.__getitem__) if max(scores.values()) > 0 else ","
+    best = max(scores, key=scores.__getitem__)
+    return scores[best], best if scores[best] > 0 else ","
 
 
 def _checked_records(lines: Iterable[str], delimiter: str, remarks: Remarks) -> Iterator[list[str]]:
@@ -89,7 +115,8 @@ def _checked_records(lines: Iterable[str], delimiter: str, remarks: Remarks) -> 
         nonlocal lines_read
         for line in chain(lines, [_END]):
             if len(line) > limits.MAX_COLUMNS:
-                sizes.check_shape(columns=line.count(mark) - (line.count("  ") if mark == " " else 0))
+                bare = re.sub('"[^"]*"', "", line)
+                sizes.check_shape(columns=bare.count(mark) - (bare.count("  ") if mark == " " else 0))
             lines_read += 1
             yield line
 

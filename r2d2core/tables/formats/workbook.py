@@ -1,4 +1,4 @@
-"""Excel workbooks, xlsx and xls."""
+"""Excel workbooks, xlsx and xls, and the reading that all workbooks share."""
 
 import io
 import re
@@ -23,7 +23,8 @@ _DAMAGED = "The workbook is damaged or locked with a password. Save it again as 
 
 
 class Workbook(Format):
-    name, title, extensions = "workbook", "an Excel workbook", ("xlsx", "xlsm", "xls")
+    name, title = "workbook", "an Excel workbook"
+    extensions: tuple[str, ...] = ("xlsx", "xlsm", "xls")
     marks = (b"\xd0\xcf\x11\xe0",)
 
     def recognises(self, file: File) -> bool:
@@ -33,17 +34,21 @@ class Workbook(Format):
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
         if file.archive:
-            _check_extent(file.archive)
+            self.check_extent(file.archive)
         with refusing(_DAMAGED, BaseException):  # A panic in the Rust reader is no Exception.
             book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
             about = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
             about.sort(key=lambda sheet: sheet.visible != SheetVisibleEnum.Visible)
             sheets = [sheet.name for sheet in about]
-            if file.options.sheet is None and len(sheets) > 1:
-                # A cover sheet of notes is one column wide, or empty.
-                loaded = map(book.get_sheet_by_name, sheets)
-                first = next((found.name for found in loaded if min(found.width, found.height) > 1), sheets[0])
-                sheets.sort(key=first.__ne__)
+            if len(sheets) > 1:
+                extents = {found.name: min(found.width, found.height) for found in map(book.get_sheet_by_name, sheets)}
+                filled = [name for name in sheets if extents[name]] or sheets[:1]
+            else:
+                extents, filled = {}, sheets
+            if file.options.sheet is None:
+                # A cover sheet of notes is one column wide.
+                first = next((name for name in filled if extents.get(name, 0) > 1), filled[0])
+                sheets = filled = sorted(filled, key=first.__ne__)
             name = choose(tuple(sheets), "sheet", file.options, file.remarks)
             sheet = book.get_sheet_by_name(name)
             last_row, last_column = sheet.end or (0, 0)
@@ -51,10 +56,14 @@ class Workbook(Format):
             records = sheet.to_python(skip_empty_area=False)
         file.remarks.notes.append(f"The sheet {quote(name)} of a workbook.")
         grid = Grid.of([cell_text(value) for value in record] for record in records)
-        return replace(table_from_grid(grid, file.options, file.remarks), sheets=tuple(sheets))
+        return replace(table_from_grid(grid, file.options, file.remarks), sheets=tuple(filled))
+
+    def check_extent(self, archive: Archive) -> None:
+        """Refuse a workbook that would be past the limits once it is loaded."""
+        _check_xlsx(archive)
 
 
-def _check_extent(archive: Archive) -> None:
+def _check_xlsx(archive: Archive) -> None:
     """A sheet is loaded as one block out to its farthest cell, with a copy of a shared text for each use."""
     parts = {name: archive.read(name) for name in archive.names if not name.startswith("xl/media/")}
     lengths: list[int] = []

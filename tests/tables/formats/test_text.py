@@ -191,7 +191,8 @@ def test_what_may_have_lost_something_is_pointed_out(text, warning):
         ("a,b\n", "no rows"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "more values than column names in row 3"),
         ('a,b\n1,2\n3,"4\n5,6\n', "row 3 never ends"),
-        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)), "not a table"),
+        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)), "a picture"),
+        (bytes(range(256)), "not a table"),
         (b"%PDF-1.7", "PDF"),
         (gzip.compress(TIDY.encode())[:-20], "damaged"),
     ],
@@ -221,6 +222,6 @@ from r2d2core.tables.reading import read_table
 from r2d2core.model.data.roles import guess_roles
 table = read_table({str(SAMPLES["reef"].path)!r})
 build_design(table, ModelSpec(**guess_roles(table)))
-print(sorted({{"geopandas", "pyproj", "pyogrio", "shapely", "scipy", "charset_normalizer"}} & set(sys.modules)))
+print(sorted({{"geopandas", "pyproj", "pyogrio", "shapely", "rdata", "defusedxml"}} & set(sys.modules)))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
