@@ -105,7 +105,7 @@ def _ideographs(name: str, everyday: tuple[tuple[int, int], ...], words: list[st
     text = " ".join(words)
     codes = [int.from_bytes(letter.encode(name, "ignore")) for letter in _HIGH.findall(text)]
     usual = sum(any(low <= code <= high for low, high in everyday) for code in codes)
-    return (usual - len(re.findall(r"[^\x00-\x7f][a-z]", text)) / 2) / len(codes)
+    return (usual - len(re.findall(r"[^\x00-\x7f][A-Za-z]", text)) / 2) / len(codes)
 
 
 def _korean(words: list[str]) -> float:

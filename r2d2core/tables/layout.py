@@ -63,12 +63,18 @@ def table_from_grid(grid: Grid, options: ReadOptions, remarks: Remarks, delimite
     if not len(rows):
         raise InputError("The file is empty. Choose a file with a row of column names and rows of data.")
 
-    def has_number(positions: Ints) -> np.ndarray:
-        return np.any(is_number(trim(pick(rows[positions, None], everything))).reshape(len(positions), -1), axis=1)
+    def count_numbers(positions: Ints) -> np.ndarray:
+        return is_number(trim(pick(rows[positions, None], everything))).reshape(len(positions), width).sum(axis=1)
 
     if options.header_row is None:
         several = (filled.sum(axis=1)[rows] > 1) & ~matches(trim(pick(rows, 0)), COMMENT)
-        start = skip_preamble(grid.widths[rows], several, has_number)
+        start = skip_preamble(grid.widths[rows], several, lambda positions: count_numbers(positions) > 0)
+        if (count_numbers(np.flatnonzero(several[:start])[-_HEAD_ROWS:]) > 1).sum() > 2:
+            message = (
+                "Rows of numbers near the top are not as wide as the table at the end, and were skipped as notes. "
+                "If they are the data, delete what follows them, or give their row of names in 'header_row'."
+            )
+            remarks.ambiguities.append(Ambiguity(message, "header_row", (int(rows[0]) + 1,)))
     else:
         start = min(int(np.searchsorted(rows, options.header_row - 1)), len(rows) - 1)
     top = rows[start : start + _HEAD_ROWS]

@@ -81,12 +81,15 @@ def _sniff(utf8: bytes) -> str:
     opening = utf8[start : start + _SAMPLE_BYTES].decode(errors="ignore")
     first = re.split("[\r\n]+", opening, maxsplit=_SAMPLE_LINES)
     last = re.split("[\r\n]+", utf8[start:][-_SAMPLE_BYTES:].decode(errors="ignore"))[1:][-_LAST_LINES:]
-    (early, delimiter), (late, other) = _best_delimiter(first[:-1] or first), _best_delimiter(last)
-    return other if len(last) == _LAST_LINES and late > early + 0.3 and early < 1.3 and late > 1.1 else delimiter
+    early, late = _scores(first[:-1] or first), _scores(last)
+    delimiter, other = max(early, key=early.__getitem__), max(late, key=late.__getitem__)
+    if len(last) == _LAST_LINES and late[other] > max(early[delimiter], late[delimiter], 0.8) + 0.3:
+        return other
+    return delimiter if early[delimiter] > 0 else ","
 
 
-def _best_delimiter(sample: list[str]) -> tuple[float, str]:
-    """The score and name of the one that gives rows of one length, with numbers. Ties go to the rarer mark."""
+def _scores(sample: list[str]) -> dict[str, float]:
+    """How far each delimiter gives rows of one length and cells that are numbers. Ties go to the rarer mark."""
     # The commas and spaces within a shape's brackets separate no columns.
     lines = [re.sub(r"\([-0-9., ]{20,}\)", "()", line) + "\n" for line in sample if line.strip()]
 
@@ -102,9 +105,7 @@ def _best_delimiter(sample: list[str]) -> tuple[float, str]:
         even = widths.most_common(1)[0][1] / len(records)
         return even + float(is_number(cells).mean()) - (0.3 if delimiter == "space" else 0)
 
-    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
-    best = max(scores, key=scores.__getitem__)
-    return scores[best], best if scores[best] > 0 else ","
+    return {delimiter: score(delimiter) for delimiter in _DELIMITERS}
 
 
 def _checked_records(lines: Iterable[str], delimiter: str, remarks: Remarks) -> Iterator[list[str]]:
