@@ -120,7 +120,7 @@ _CODE_PAGES: dict[str, tuple[Callable[[list[str]], float], float]] = {
     "mac-roman": (_latin, 0.22),
     "cp850": (_latin, 0.21),
     "cp1251": (partial(_alphabet, "оеаинтсрвлкі"), 0.08),
-    "gb18030": (partial(_ideographs, "gb2312", ((0xA1A1, 0xA3FE), (0xB0A1, 0xD7FE))), 0.06),
+    "gb18030": (partial(_ideographs, "gb2312", ((0xA1A1, 0xA3BF), (0xB0A1, 0xD7FE))), 0.06),
     "cp949": (_korean, 0.06),
     "cp932": (partial(_ideographs, "cp932", ((0x8140, 0x8396), (0x889F, 0x9872))), 0.04),
     "big5": (partial(_ideographs, "big5", ((0xA140, 0xC67E),)), 0.04),

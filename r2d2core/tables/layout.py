@@ -22,6 +22,8 @@ from r2d2core.tables.read_options import ReadOptions
 from r2d2core.tables.table import Table
 
 _HEAD_ROWS = 200
+_STRAY_ROWS = 4
+"""More rows of numbers than this above the names may be another table."""
 _CHUNK_ROWS = 500
 _UNIT = (
     r"(?i)[(\[].*[)\]]|.*[%‰°].*|[a-zµμ]{1,5}[0-9²³]? ?/ ?[a-z0-9 ²³]{1,7}|.* [a-z]+\^?-[123]|[-–=]+|units?|"
@@ -66,20 +68,21 @@ def table_from_grid(grid: Grid, options: ReadOptions, remarks: Remarks, delimite
     def count_numbers(positions: Ints) -> np.ndarray:
         return is_number(trim(pick(rows[positions, None], everything))).reshape(len(positions), width).sum(axis=1)
 
+    several = (filled.sum(axis=1)[rows] > 1) & ~matches(trim(pick(rows, 0)), COMMENT)
     if options.header_row is None:
-        several = (filled.sum(axis=1)[rows] > 1) & ~matches(trim(pick(rows, 0)), COMMENT)
         start = skip_preamble(grid.widths[rows], several, lambda positions: count_numbers(positions) > 0)
-        if (count_numbers(np.flatnonzero(several[:start])[-_HEAD_ROWS:]) > 1).sum() > 2:
-            message = (
-                "Rows of numbers near the top are not as wide as the table at the end, and were skipped as notes. "
-                "If they are the data, delete what follows them, or give their row of names in 'header_row'."
-            )
-            remarks.ambiguities.append(Ambiguity(message, "header_row", (int(rows[0]) + 1,)))
     else:
         start = min(int(np.searchsorted(rows, options.header_row - 1)), len(rows) - 1)
     top = rows[start : start + _HEAD_ROWS]
     head = _Head.of(top, trim(pick(top[:, None], everything)))
     header = _choose_header(head, rows, options, remarks)
+    above = np.flatnonzero(several & (rows < (top[0] if header is None else header)))[-_HEAD_ROWS:]
+    if options.header_row is None and (count_numbers(above) > 1).sum() > _STRAY_ROWS:
+        message = (
+            "Rows of numbers above the table were skipped as notes. If they are the data, delete what follows them, "
+            "and give the row of their names in the setting 'header_row'."
+        )
+        remarks.ambiguities.append(Ambiguity(message, "header_row"))
     titles = [] if header is None else trim(pick(header, everything)).to_pylist()
     if header is not None:
         rows = _below_units(head, header, rows[rows > header], options, remarks)
