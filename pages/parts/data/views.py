@@ -7,6 +7,8 @@ import streamlit as st
 from pages.parts.caching import cached
 from pages.parts.data.places import offer_remedies
 from pages.parts.data.reading import offer_missing_codes
+from pages.parts.data.roles import offer_counts
+from pages.parts.remedies import offer_belief
 from pages.parts.text import md, show_warnings
 from pages.parts.widgets import chart
 from pages.parts.workspace import Inputs, Workspace
@@ -23,6 +25,8 @@ def show_design(workspace: Workspace, inputs: Inputs) -> None:
     design = inputs.design
     beside_their_settings = {ambiguity.message for ambiguity in inputs.table.ambiguities}
     show_warnings([warning for warning in design.warnings if warning not in beside_their_settings])
+    offer_counts(workspace, inputs)
+    offer_belief(workspace, inputs)
     offer_remedies(workspace, design.sites.remedies, design.sites.unit)
     offer_missing_codes(workspace, inputs)
     preposition, place = ("at", "site") if design.sites.polygons is None else ("in", "region")

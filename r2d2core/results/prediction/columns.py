@@ -6,6 +6,7 @@ from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.model.components import Model
 from r2d2core.model.response_scale import TRANSFORMS
+from r2d2core.results.parameters import ratio
 from r2d2core.results.prediction.draws import Predictive
 from r2d2core.results.prediction.mixtures import observations, summarise
 from r2d2core.results.quantiles import LEVELS
@@ -31,7 +32,8 @@ def response_columns(model: Model, predictive: Predictive, size: Floats, thresho
     if family.ratio_effects:
         mean, variance = predictive.signal.moments_of(family)
         rate = {"mean": mean, "sd": np.sqrt(variance)} | {name: family.mean(signal[name]) for name in LEVELS}
-        columns |= _named(family.words.mean, rate)
+        columns |= {name: family.reported_count(values) for name, values in new.items()}
+        columns |= _named(family.words.mean, {name: family.reported_mean(values) for name, values in rate.items()})
         exceeding = {"p_exceed": predictive.signal}
     else:
         columns |= _named("original", {name: to_original(new[name]) for name in LEVELS})
@@ -50,7 +52,7 @@ def theta_columns(model: Model, predictive: Predictive) -> dict[str, Floats]:
     theta = summarise(predictive.theta)
     columns = _named("theta", theta | {"p_positive": predictive.theta.above(0)})
     if model.family.ratio_effects or model.design.response.transform == "log":
-        columns |= _named("ratio", {name: np.exp(theta[name]) for name in LEVELS})
+        columns |= _named("ratio", {name: ratio(theta[name]) for name in LEVELS})
     return columns
 
 
