@@ -61,7 +61,8 @@ class DistanceKernel(Kernel):
     def methods_words(self) -> str:
         if self.anisotropic:
             return f"anisotropic {self.profile_words()}"
-        return self.profile_words() + (" in chord distance" if self.design.sites.geographic else "")
+        sites = self.design.sites
+        return self.profile_words() + (" in chord distance" if sites.geographic or sites.on_ground else "")
 
     def profile_words(self) -> str:
         return super().methods_words()

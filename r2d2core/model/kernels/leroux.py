@@ -53,7 +53,11 @@ class Leroux(Kernel):
         return {"dependence": scipy.special.expit(psi[..., 0])}
 
     def methods_words(self) -> str:
-        return f"Leroux conditional autoregressive correlation between {self.spec.contiguity} neighbours"
+        spec = self.spec
+        mended = [f"borders within {spec.snap:g} {self.design.sites.unit} taken as one"] if spec.snap else []
+        mended += ["each island linked to its nearest region"] if spec.link_islands else []
+        how = f" ({'; '.join(mended)})" if mended else ""
+        return f"Leroux conditional autoregressive correlation between {spec.contiguity} neighbours{how}"
 
     @classmethod
     def short_words(cls) -> str:
