@@ -50,9 +50,10 @@ def show_map(opened: OpenRun) -> None:
     hover = {label: values for label, values in hover.items() if values.ndim == 1}
     shown = {"map": layer} | ({"map-of-sd": layers[SD]} if beside else {})
     with picture, explained(stop=False):
-        places = st.columns(2) if beside and not frame.is_wide else [st.container()] * len(shown)
-        for place, (key, each) in zip(places, shown.items(), strict=True):
-            chart(each.figure(design.sites, hover=hover, tiles=tiles, window=window, height=540), key, place)
+        width, length = np.ptp(frame.view, axis=0) * [1, frame.aspect]
+        height = 540 if tiles else int(np.clip(150 + 800 / len(shown) * length / width, 340, 540))
+        for place, (key, each) in zip(st.columns(len(shown)), shown.items(), strict=True):
+            chart(each.figure(design.sites, hover=hover, tiles=tiles, window=window, height=height), key, place)
 
 
 def export_menu(opened: OpenRun) -> None:

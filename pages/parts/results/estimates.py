@@ -30,7 +30,8 @@ def overview(opened: OpenRun) -> None:
         st.caption(md(caution))
     if posterior.design.columns:
         words, figure = st.columns([5, 6], gap="large")
-        words.markdown(f"**Effects of the covariates**\n\n{_bullets(found.effects)}", help=_EFFECTS_HELP)
+        words.markdown("**Effects of the covariates**", help=_EFFECTS_HELP)
+        words.markdown(_bullets(found.effects))
         factors = effects_are_factors(posterior)
         table, label = covariate_effects(posterior, factors=factors)
         chart(
@@ -39,13 +40,14 @@ def overview(opened: OpenRun) -> None:
             figure,
         )
     words, figure = st.columns([5, 6], gap="large")
-    words.markdown(f"**Variance explained, and where it comes from**\n\n{_bullets(found.variance)}")
+    words.markdown("**Variance explained**")
+    words.markdown(_bullets(found.variance))
     if posterior.model.shares_divide_signal:
         shares = _of_kind(posterior, "phi")
         labels = [component_words(name) for name in shares.index]
         chart(interval_plot(labels, shares, "Share of the signal (φ)", shares=True), "shares", figure)
     if found.details:
-        st.expander("More findings").markdown(_bullets(found.details))
+        st.expander("More findings", expanded=not found.effects).markdown(_bullets(found.details))
 
 
 def summary_table(opened: OpenRun) -> None:

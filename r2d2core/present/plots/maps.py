@@ -199,7 +199,7 @@ def _draw_panels(
             traces = [go.Heatmap(x=cells.east, y=cells.north, z=means, customdata=counts, hovertemplate=hover, **_GRID)]
         else:
             edge = {"width": 0.6 if count <= _MOST_OUTLINED else 0.2, "color": _EDGE}
-            marker = _dots(values, count, height * (0.65 if underlays else 1)) | {
+            marker = _dots(values, count, height, 6 if underlays else 12) | {
                 "line": edge,
                 "opacity": int(frame.polygons is None),
             }
@@ -211,13 +211,14 @@ def _draw_panels(
             figure.add_layout_image(_image(underlays[number - 1], layer) | {"xref": x, "yref": y})
         shapes += [_shape(*fill) | {"xref": x, "yref": y} for fill in fills]
         border = {"showline": True, "mirror": True, "linecolor": translucent(NEUTRAL, 0.35), "showgrid": False}
-        axis = border | {"tickformat": "~f", "zeroline": False}
+        # With the default constraint, each change of the figure's size would widen the view for good.
+        axis = border | {"tickformat": "~f", "zeroline": False, "constrain": "domain", "title_standoff": 4}
         figure.layout[f"xaxis{suffix}"].update(range=frame.view[:, 0], **axis)
         figure.layout[f"yaxis{suffix}"].update(range=frame.view[:, 1], scaleanchor=x, scaleratio=frame.aspect, **axis)
     reach = 20 if frame.polygons is None else 60
     figure.update_layout(coloraxis=colours, shapes=shapes, dragmode="pan", hoverdistance=reach)
     if note := " · ".join(filter(None, [_aggregation_note(count) if crowded else "", CREDIT if land else ""])):
-        corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "xanchor": "right", "yanchor": "bottom"}
+        corner = {"xref": f"{x} domain", "yref": f"{y} domain", "x": 1, "y": 0, "xanchor": "right", "yanchor": "bottom"}
         figure.add_annotation(text=note, showarrow=False, font={"size": 11, "color": NEUTRAL}, **corner)
 
 
@@ -232,6 +233,7 @@ def _draw_scale_bar(figure: go.Figure, frame: MapFrame) -> None:
     if bar := scale_bar(frame):
         line = {"color": NEUTRAL, "width": 3}
         figure.add_shape(type="path", path=f"M{bar.west},{bar.north}L{bar.east},{bar.north}", line=line)
+        figure.update_yaxes(range=[bar.south, frame.view[1, 1]])
         corner = {"xanchor": "left", "yanchor": "bottom", "showarrow": False, "font": {"size": 11}}
         figure.add_annotation(text=plain(bar.label), x=bar.west, y=bar.north, **corner)
 
@@ -254,8 +256,12 @@ def _aggregation_note(count: int) -> str:
     return f"{count:,} sites, shown as means over grid cells"
 
 
-def _dots(values: Floats, count: int, height: int) -> dict[str, Any]:
-    return {"color": values, "coloraxis": "coloraxis", "size": float(np.clip(0.45 * height / np.sqrt(count), 4, 12))}
+def _dots(values: Floats, count: int, height: int, largest: int = 12) -> dict[str, Any]:
+    return {
+        "color": values,
+        "coloraxis": "coloraxis",
+        "size": float(np.clip(0.45 * height / np.sqrt(count), 4, largest)),
+    }
 
 
 def _hover(sites: Sites, details: Hover) -> dict[str, Any]:

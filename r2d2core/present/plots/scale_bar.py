@@ -1,4 +1,4 @@
-"""A round distance on the ground, to draw in the lower left corner of a map."""
+"""A round distance on the ground, to draw in a strip below the sites of a map."""
 
 from dataclasses import dataclass
 
@@ -9,24 +9,28 @@ from r2d2core.geo.sites import sites_like
 
 _LONGEST = 0.3
 """Of the width of the view."""
+_STRIP = 0.04
+"""Of the longer side of the view."""
 _LATITUDES = 15
 """Over more degrees than this, the scale differs enough from south to north for the bar to name its latitude."""
 
 
 @dataclass(frozen=True)
 class ScaleBar:
-    """It runs from `west` to `east` at `north`, in the coordinates of the map."""
+    """It runs from `west` to `east` at `north`, in the coordinates of the map. The view must reach to `south`."""
 
     west: float
     east: float
     north: float
+    south: float
     label: str
 
 
 def scale_bar(frame: MapFrame) -> ScaleBar | None:
     """Measured as the model measures distances, at the bar's own place. None where that has no meaning."""
     sites, (width, height) = frame.sites, np.ptp(frame.view, axis=0)
-    west, north = frame.view[0] + 0.025 * np.array([width, height])
+    strip = _STRIP * max(height, width / frame.aspect)
+    west, north = frame.view[0] + np.array([0.03 * width, -0.6 * strip])
     if sites.geographic and abs(north) > 85:
         return None
     ends = sites_like(sites, np.array([[west, north], [west + width / 1000, north]])).points
@@ -39,4 +43,6 @@ def scale_bar(frame: MapFrame) -> ScaleBar | None:
     label = f"{shown:,.10g} {unit}"
     if sites.geographic and height > _LATITUDES:
         label += f" at {abs(north):.0f}°{'N' if north > 0 else 'S'}"
-    return ScaleBar(float(west), float(west + width * length / across), float(north), label)
+    return ScaleBar(
+        float(west), float(west + width * length / across), float(north), float(frame.view[0, 1] - strip), label
+    )

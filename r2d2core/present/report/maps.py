@@ -34,10 +34,11 @@ def draw_maps(sites: Sites, layers: Sequence[Layer]) -> Figure:
     for axes, layer in zip(all_axes, layers, strict=True):
         _add_polygons(axes, land, facecolor="#eef0f2", edgecolor="#b9bfc7")
         drawn = _draw_values(axes, frame, layer)
+        axes.set(xlim=frame.view[:, 0], ylim=frame.view[:, 1], aspect=frame.aspect, title=label(layer.label))
         if scale := scale_bar(frame):
             axes.plot([scale.west, scale.east], [scale.north] * 2, color="#5b636d", lw=2, solid_capstyle="butt")
             axes.annotate(label(scale.label), (scale.west, scale.north), (0, 3), textcoords="offset points", size=7)
-        axes.set(xlim=frame.view[:, 0], ylim=frame.view[:, 1], aspect=frame.aspect, title=label(layer.label))
+            axes.set_ylim(bottom=scale.south)
         axes.spines[:].set_visible(True)
         axes.locator_params(axis="x", nbins=6 - columns)
         axes.locator_params(axis="y", nbins=5)

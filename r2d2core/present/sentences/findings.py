@@ -57,7 +57,8 @@ def _interval(ends: Floats, unit: str = "") -> str:
 def _explained(posterior: Posterior) -> list[str]:
     low, median, high = map(percent, np.quantile(posterior.draws["r2"], _LEVELS))
     label = posterior.model.family.mean_words(posterior.design.response.label)
-    return [f"The model explains {median} of the variance in {label} (95% interval {low} to {high})."]
+    interval = f"the whole 95% interval is {low}" if low == high else f"95% interval {low} to {high}"
+    return [f"The model explains {median} of the variance in {label} ({interval})."]
 
 
 def _shares(posterior: Posterior) -> list[str]:
@@ -72,8 +73,7 @@ def _shares(posterior: Posterior) -> list[str]:
         parts.append(
             f"{median} ({'' if parts else '95% interval '}{low} to {high}) to {_component(posterior.model, name)}"
         )
-    rest = f" The other {len(ranked) - _MAX_SHARES} shares are smaller." if ranked[_MAX_SHARES + 1 :] else ""
-    rest = rest or (" One more share is smaller." if ranked[_MAX_SHARES:] else "")
+    rest = " The other shares are smaller." if ranked[_MAX_SHARES:] else ""
     return [f"Of the signal's variance it assigns {listing(parts)}.{rest}"]
 
 

@@ -13,14 +13,14 @@ def fitted_words(posterior: Posterior, parameter: str) -> str:
 
 
 def round_steps(design: Design) -> list[float]:
-    """For each column of X, the change that its effect is told for: the power of ten nearest its sd.
+    """For each column of X, the change that its effect is told for: the largest power of ten within two sds.
 
     It is never less than the gap between two values, so a level or a 0/1 column has the step 1.
     """
     steps = []
     for column, values in zip(design.columns, design.x.T, strict=True):
         gap = float(f"{column.scale * np.diff(np.unique(values)).min(initial=np.ptp(values)):.3g}")
-        steps.append(max(float(10 ** np.round(np.log10(column.scale))), gap))
+        steps.append(max(float(10 ** np.floor(np.log10(2 * column.scale))), gap))
     return steps
 
 
