@@ -8,6 +8,7 @@ from r2d2core.tables.formats.geopackage import GeoPackage
 from r2d2core.tables.formats.gpx import Gpx
 from r2d2core.tables.formats.gslib import Gslib
 from r2d2core.tables.formats.kml import Kml
+from r2d2core.tables.formats.kmz import Kmz
 from r2d2core.tables.formats.opendocument import OpenDocument
 from r2d2core.tables.formats.parquet import Parquet
 from r2d2core.tables.formats.r_data import RData
@@ -31,6 +32,7 @@ FORMATS = Registry[Format](
         GeoPackage(),
         GeoJson(),
         Kml(),
+        Kmz(),
         Gpx(),
         Dbase(),
         Shapefile(),

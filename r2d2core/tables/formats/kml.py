@@ -1,4 +1,4 @@
-"""KML, from Google Earth or a GIS. A KMZ is a zip that holds it."""
+"""KML, from Google Earth or a GIS."""
 
 import html
 import re
@@ -24,7 +24,7 @@ _ATTRIBUTE = re.compile(rf"(?i)<tr[^<>]*>\s*{_CELL}{_CELL}</tr>")
 class Kml(Format):
     """A row for each placemark. Points, polygons and lines are separate layers, as an outline is no site."""
 
-    name, title, extensions = "kml", "KML", ("kml", "kmz")
+    name, title, extensions = "kml", "KML", ("kml",)
     textual = geodata = True
 
     def recognises(self, file: File) -> bool:

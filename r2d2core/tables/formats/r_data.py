@@ -79,7 +79,7 @@ def _table(frame: Any, encoding: str | None, file: File) -> Table:
         else:
             columns.append((title, _column(item.value, r.classes(item), words(r.attribute(item, b"levels")))))
     if skipped:
-        file.remarks.warnings.append(f"Skipped, since they hold lists or matrices: {quoted(skipped)}.")
+        file.remarks.warnings.append(f"Skipped, since they hold lists, matrices or complex numbers: {quoted(skipped)}.")
     typed = pd.DataFrame(dict(enumerate(column for _, column in columns)), range(rows))
     table = table_from_frame(typed.set_axis([title for title, _ in columns], axis=1), file.options, file.remarks)
     if shapes is None:

@@ -77,3 +77,11 @@ def test_gpx_waypoints():
 def test_what_is_wrong_is_named(text, message):
     with pytest.raises(InputError, match=message):
         read_table(text.encode())
+
+
+def test_a_kmz_from_qgis_opens_at_its_layer():
+    index = kml("<NetworkLink><Link><href>layers/a.kml</href></Link></NetworkLink>")
+    kmz = zipped({"doc.kml": index, "layers/": "", "layers/a.kml": kml(mark(POINT))})
+    for data in (kmz, zipped({"plots.kmz": kmz})):
+        table = read_table(data)
+        assert len(table) == 1 and not table.warnings and not table.ambiguities
