@@ -11,11 +11,12 @@ from r2d2core.base.placement import Placement
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model
 from r2d2core.model.design import Design
+from r2d2core.model.names import parameter_words
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.parameters import named_draws
-from r2d2core.results.quantiles import describe
+from r2d2core.results.quantiles import LEVELS, describe
 from r2d2core.results.sites import group_table, site_table
-from r2d2core.sampling.diagnostics import Convergence, diagnose, judge
+from r2d2core.sampling.diagnostics import Convergence, diagnose, judge, standard_errors
 from r2d2core.sampling.trace import FitInfo, Trace
 
 
@@ -43,7 +44,8 @@ class Posterior:
     def summary(self) -> pd.DataFrame:
         """A row for each parameter. One that is fixed has no diagnostics."""
         pooled = np.column_stack([values.ravel() for values in self.draws.values()])
-        return pd.DataFrame({"parameter": list(self.draws), **describe(pooled), **self._diagnostics})
+        errors = standard_errors(self.draws, LEVELS, self.trace.lattice_error)
+        return pd.DataFrame({"parameter": list(self.draws), **describe(pooled), **self._diagnostics, **errors})
 
     @cached_property
     def sites(self) -> pd.DataFrame:
@@ -56,7 +58,8 @@ class Posterior:
 
     @cached_property
     def convergence(self) -> Convergence:
-        return judge(self.draws, self._diagnostics, self.settings)
+        names = [parameter_words(name, counts=not self.model.family.has_noise) for name in self.draws]
+        return judge(names, self._diagnostics, self.settings, self.trace.log_sigma2.shape[1])
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -70,7 +73,7 @@ class Posterior:
 
     @cached_property
     def _diagnostics(self) -> dict[str, Floats]:
-        return diagnose(self.draws)
+        return diagnose(self.draws, self.trace.lattice_error)
 
     def __repr__(self) -> str:
         return f"<Posterior of {self.design.response.label} at {len(self.design):,} rows. {self.convergence.verdict}>"

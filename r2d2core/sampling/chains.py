@@ -1,5 +1,6 @@
 """What a sampler must provide, and the one loop that runs a stretch of any chain."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,6 +10,9 @@ import numpy as np
 
 from r2d2core.sampling.trace import Draw, Stretch
 
+_STEP_OVERHEAD, _STRETCH_COST, _FEWEST_STEPS = 1.5e7, 1.2e10, 20
+"""In the units of `Solver.cost`: Python's part of a step, and the work between progress reports. A stretch starts
+with a factorisation of its own, so it is never shorter than the third."""
 Checkpoint = Callable[[], None]
 """Called now and then during tuning. It reports progress, and may raise to cancel the fit."""
 
@@ -46,7 +50,51 @@ class Chain(Protocol):
         """The present state, with its effects."""
 
     def state(self) -> Any:
-        """A small value from which `Sampler.chain` carries on, possibly in another process."""
+        """A small value from which `MarkovSampler.chain` carries on, possibly in another process."""
+
+
+@dataclass(frozen=True)
+class Bookmark:
+    """Where a chain stands between two stretches."""
+
+    rng: np.random.Generator
+    state: Any = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The stretches of all chains that were planned together, from draw `first`. None is longer than `length`."""
+
+    seed: tuple[int, ...]
+    first: int
+    stretches: int
+    length: int
+
+
+@dataclass(frozen=True)
+class Task:
+    """`count` steps of warm-up, or `count` draws numbered from `first` with the fields of every `stride`-th kept.
+
+    `place` is its number in its batch.
+    """
+
+    bookmark: Bookmark
+    count: int
+    batch: Batch
+    place: int = 0
+    warming_up: bool = False
+    thin: int = 1
+    first: int = 0
+    stride: int = 1
+
+
+@dataclass(frozen=True)
+class Advance:
+    """What a task yields. `state` is a small value from which the chain carries on, possibly in another process."""
+
+    state: Any
+    stretch: Stretch
+    tally: Tally
 
 
 class Sampler(Protocol):
@@ -61,40 +109,54 @@ class Sampler(Protocol):
         """Steps that a chain needs before its draws count, unless the settings say otherwise."""
 
     @property
+    def stretch_steps(self) -> int:
+        """The most steps that one task should have."""
+
+    @property
+    def draws_per_effective(self) -> float:
+        """How many draws to plan at first for each effective one that is wanted."""
+
+    @property
     def notes(self) -> tuple[str, ...]: ...
 
+    def advance(self, task: Task, rng: np.random.Generator) -> Advance: ...
+
+
+class MarkovSampler(ABC):
+    """A `Sampler` whose draws are the steps of a Markov chain."""
+
+    draws_per_effective = 1.5
+
+    @property
+    @abstractmethod
+    def step_cost(self) -> float:
+        """The floating-point operations of a step."""
+
+    @property
+    def cost(self) -> float:
+        return self.step_cost + _STEP_OVERHEAD
+
+    @abstractmethod
     def chain(self, state: Any, rng: np.random.Generator) -> Chain:
         """A chain at `state`, or at a dispersed start if that is None."""
 
+    @property
+    def stretch_steps(self) -> int:
+        return max(int(_STRETCH_COST / self.cost), _FEWEST_STEPS)
 
-@dataclass(frozen=True)
-class Bookmark:
-    """Where a chain stands between two stretches."""
-
-    rng: np.random.Generator
-    state: Any = None
-
-
-@dataclass(frozen=True)
-class Task:
-    """`count` steps of warm-up, or `count` draws numbered from `first` with the fields of every `stride`-th kept."""
-
-    bookmark: Bookmark
-    count: int
-    warming_up: bool = False
-    thin: int = 1
-    first: int = 0
-    stride: int = 1
+    def advance(self, task: Task, rng: np.random.Generator) -> Advance:
+        chain, stretch = self.chain(task.bookmark.state, rng), Stretch()
+        for number in range(task.first, task.first + task.count):
+            for _ in range(task.thin):
+                chain.step(task.warming_up)
+            if not task.warming_up:
+                stretch.record(chain.draw(), number, keep_fields=number % task.stride == 0)
+        return Advance(chain.state(), stretch, chain.tally)
 
 
-def run_stretch(sampler: Sampler, task: Task) -> tuple[Bookmark, Stretch, Tally]:
+def run_stretch(sampler: Sampler, task: Task) -> tuple[Bookmark, Advance]:
     """Advance one chain. The task is left as it was, so that running it again gives the same result."""
     rng = np.random.default_rng()
     rng.bit_generator.state = task.bookmark.rng.bit_generator.state
-    chain, stretch = sampler.chain(task.bookmark.state, rng), Stretch()
-    for number in range(task.first, task.first + task.count):
-        for _ in range(task.thin):
-            chain.step(task.warming_up)
-        if not task.warming_up:
-            stretch.record(chain.draw(), number, keep_fields=number % task.stride == 0)
-    return Bookmark(rng, chain.state()), stretch, chain.tally
+    advance = sampler.advance(task, rng)
+    return Bookmark(rng, advance.state), advance

@@ -6,6 +6,7 @@ draws depend on the seed alone.
 
 import math
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from r2d2core.model.components import Model, build_model
 from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.density import build_prior
-from r2d2core.sampling.chains import Bookmark, Sampler, Tally, Task, run_stretch
+from r2d2core.sampling.chains import Batch, Bookmark, Sampler, Tally, Task, run_stretch
 from r2d2core.sampling.diagnostics import Convergence
 from r2d2core.sampling.samplers import choose_sampler
 from r2d2core.sampling.trace import Stretch
@@ -28,12 +29,10 @@ MAX_KEPT_DRAWS = 2000
 MAX_KEPT_VALUES = 60_000_000
 """The fields are kept for at most this many draws, and this many numbers."""
 
-_STEP_OVERHEAD = 1.5e7
-_STRETCH_COST = 1.2e10
 COST_OF_STARTING_WORKERS = 5e10
-"""In the units of `Solver.cost`: Python's share of a step, the work between progress reports, and a pool's start."""
-_FIRST_DRAWS, _FEWEST_DRAWS = 1.3, 50
-"""Draws are nearly independent, so this many for each effective one often suffice. R-hat needs 50 a chain."""
+"""In the units of `Solver.cost`."""
+_FEWEST_DRAWS = 50
+"""Of a chain, for R-hat to mean anything."""
 _GROWTH_MARGIN, _GROWTH = 1.08, (1.2, 3)
 """The ESS is itself an estimate, so a longer run aims a little past the target, and grows within these factors."""
 _TRACE_POINTS = 200
@@ -69,48 +68,59 @@ class Chains:
     def __init__(
         self, model: Model, settings: FitSettings, sampler: Sampler, rngs: list[np.random.Generator], report: Reporter
     ) -> None:
-        self.model, self.settings, self.report = model, settings, report
+        self.model, self.settings, self.sampler, self.report = model, settings, sampler, report
         self.bookmarks, self.chains = [Bookmark(rng) for rng in rngs], [Stretch() for _ in rngs]
         self.tally = Tally()
         self.convergence: Convergence | None = None
         self.warmup = sampler.warmup if settings.warmup is None else settings.warmup
         self.cap = min(settings.max_draws, _affordable_draws(model, settings))
-        first = max(math.ceil(_FIRST_DRAWS * settings.target_ess / len(rngs)), _FEWEST_DRAWS)
+        first = max(math.ceil(sampler.draws_per_effective * settings.target_ess / len(rngs)), _FEWEST_DRAWS)
         self.planned = settings.draws or min(first, self.cap)
         self.warmed = self.drawn = 0
-        self.step_cost = sampler.cost + _STEP_OVERHEAD
-        self.stretch_steps = max(int(_STRETCH_COST / self.step_cost), 20)
         self.started = time.perf_counter()
 
     @property
     def cost(self) -> float:
-        return self.step_cost * self._steps(self.warmup, self.planned)
+        return self.sampler.cost * self._steps(self.warmup, self.planned)
 
     def advance(self, executor: Executor) -> None:
         """Finish the warm-up, and draw what is planned."""
-        thin = self.settings.thin
-        while self.warmed < self.warmup:
-            count = min(self.stretch_steps, self.warmup - self.warmed)
-            tasks = [Task(bookmark, count, warming_up=True) for bookmark in self.bookmarks]
-            self.bookmarks = [bookmark for bookmark, _, _ in executor.map(run_stretch, tasks)]
+        for count, tasks in self._tasks(self.warmed, self.warmup, warming_up=True):
+            self.bookmarks = [bookmark for bookmark, _ in executor.map(run_stretch, tasks)]
             self.warmed += count
             self._report("Warming up")
-        while self.drawn < self.planned:
-            count, stride = min(max(self.stretch_steps // thin, 1), self.planned - self.drawn), self._stride()
-            tasks = [Task(bookmark, count, thin=thin, first=self.drawn, stride=stride) for bookmark in self.bookmarks]
-            for index, (bookmark, stretch, tally) in enumerate(executor.map(run_stretch, tasks)):
+        for count, tasks in self._tasks(self.drawn, self.planned, warming_up=False):
+            for index, (bookmark, advance) in enumerate(executor.map(run_stretch, tasks)):
                 self.bookmarks[index] = bookmark
-                self.chains[index].extend(stretch, stride)
-                self.tally.add(tally)
+                self.chains[index].extend(advance.stretch, tasks[index].stride)
+                self.tally.add(advance.tally)
             self.drawn += count
             self._report("Sampling")
+
+    def _tasks(self, start: int, stop: int, *, warming_up: bool) -> Iterator[tuple[int, list[Task]]]:
+        """One batch, in stretches of equal length: that length and a task for each chain, stretch after stretch."""
+        thin, chains = 1 if warming_up else self.settings.thin, len(self.chains)
+        parts = math.ceil((stop - start) / max(self.sampler.stretch_steps // thin, 1))
+        for part in range(parts):
+            seed = (self.settings.seed, int(warming_up), start)
+            batch = Batch(seed, start, parts * chains, math.ceil((stop - start) / parts))
+            first, end = (start + (stop - start) * each // parts for each in (part, part + 1))
+            yield (
+                end - first,
+                [
+                    Task(bookmark, end - first, batch, place, warming_up, thin, first, self._stride())
+                    for place, bookmark in enumerate(self.bookmarks, part * chains)
+                ],
+            )
 
     def plan_more(self, convergence: Convergence) -> bool:
         """Plan as many draws as convergence seems to need. False if it needs none, or the cap allows none."""
         self.convergence = convergence
         if convergence.converged or self.drawn >= self.cap:
             return False
-        growth = np.clip(_GROWTH_MARGIN * self.settings.target_ess / convergence.min_ess, *_GROWTH)
+        growth = np.clip(
+            _GROWTH_MARGIN * self.settings.target_ess / min(convergence.min_ess, convergence.min_tail_ess), *_GROWTH
+        )
         self.planned = min(math.ceil(growth * self.drawn), self.cap)
         return True
 

@@ -7,15 +7,37 @@ import numpy as np
 from scipy import special
 
 from r2d2core.base.arrays import Floats
+from r2d2core.sampling.lattice_error import LatticeError
 
 
-def mixing(draws: Floats) -> tuple[float, float, float]:
+def mixing(draws: Floats, lattice: LatticeError | None = None) -> tuple[float, float, float]:
     """Bulk ESS, tail ESS and R-hat of (chains, draws). A single chain is judged by its two halves."""
+    halves, (bulk, *tails) = _halves(draws), _sizes(draws, (None, 0.05, 0.95), lattice)
+    r_hats = [_r_hat(_normal_scores(each)) for each in (halves, np.abs(halves - np.median(halves)))]
+    return bulk, min(tails), float(np.fmax(*r_hats))
+
+
+def quantile_errors(draws: Floats, levels: tuple[float, ...], lattice: LatticeError | None = None) -> Floats:
+    """Monte Carlo standard errors: the error in each level, times the quantiles' slope over two such errors each way."""
+    at = np.array(levels)
+    errors = np.sqrt(at * (1 - at) / _sizes(draws, levels, lattice))
+    ends = np.clip([at - 2 * errors, at + 2 * errors], 0, 1)
+    return np.ptp(np.quantile(draws, ends), axis=0) / np.ptp(ends, axis=0) * errors
+
+
+def _sizes(draws: Floats, levels: tuple[float | None, ...], lattice: LatticeError | None) -> list[float]:
+    """The ESS for each quantile level, or for the mean of the normal scores at None."""
+    added = lattice.added(_normal_scores(draws), levels) if lattice else [0.0] * len(levels)
+    halves = _halves(draws)
+    series = [
+        _normal_scores(halves) if level is None else 1.0 * (halves <= np.quantile(draws, level)) for level in levels
+    ]
+    return [1 / (1 / _effective_size(each) + more) for each, more in zip(series, added, strict=True)]
+
+
+def _halves(draws: Floats) -> Floats:
     half = draws.shape[1] // 2
-    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
-    bulk, folded = _normal_scores(halves), _normal_scores(np.abs(halves - np.median(halves)))
-    tails = [_effective_size((halves <= limit).astype(float)) for limit in np.quantile(draws, [0.05, 0.95])]
-    return _effective_size(bulk), min(tails), float(np.fmax(_r_hat(bulk), _r_hat(folded)))
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
 
 
 def _normal_scores(values: Floats) -> Floats:

@@ -14,7 +14,7 @@ _FREEDOM, _WIDE_FREEDOM = 8.0, 3.0
 """Degrees of freedom: tails a little longer than the normal's, and for the wide part the longest with a variance."""
 _WIDE_SHARE, _WIDE_SCALE = 0.1, 1.4
 """The wide part bounds the importance weights, at the price of wasting up to this share of the candidates."""
-_MAX_PARTS, _POINTS_PER_ENTRY = 6, 20
+_MAX_PARTS, _POINTS_PER_ENTRY = 8, 10
 """A few parts can follow a bent ridge. Each needs this many effective points a dimension for its covariance."""
 _EM_STEPS = 15
 """A proposal needs no more than a rough fit."""
@@ -29,17 +29,17 @@ class Mixture:
         self.mean = shares @ means
         self.covariance = np.tensordot(shares, covariances, 1) + (means - self.mean).T * shares @ (means - self.mean)
         self.root = np.linalg.cholesky(self.covariance)
-        self._shares = np.append(shares * (1 - _WIDE_SHARE), _WIDE_SHARE)
-        self._means = np.vstack([means, self.mean])
-        self._roots = np.concatenate([np.linalg.cholesky(covariances), [_WIDE_SCALE * self.root]])
-        self._freedom = np.append(np.full(len(shares), _FREEDOM), _WIDE_FREEDOM)
-        self._whiteners = np.swapaxes(np.linalg.inv(self._roots), 1, 2)
+        self.shares = np.append(shares * (1 - _WIDE_SHARE), _WIDE_SHARE)
+        self.means = np.vstack([means, self.mean])
+        self.roots = np.concatenate([np.linalg.cholesky(covariances), [_WIDE_SCALE * self.root]])
+        self.freedom = np.append(np.full(len(shares), _FREEDOM), _WIDE_FREEDOM)
+        self._whiteners = np.swapaxes(np.linalg.inv(self.roots), 1, 2)
         size = len(self.mean)
         self._constants = (
-            np.log(self._shares)
-            + special.gammaln((self._freedom + size) / 2)
-            - special.gammaln(self._freedom / 2)
-            - size / 2 * np.log(np.pi * self._freedom)
+            np.log(self.shares)
+            + special.gammaln((self.freedom + size) / 2)
+            - special.gammaln(self.freedom / 2)
+            - size / 2 * np.log(np.pi * self.freedom)
             + np.linalg.slogdet(self._whiteners)[1]
         )
 
@@ -71,12 +71,12 @@ class Mixture:
         return cls(shares / shares.sum(), means, covariances)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        parts = np.searchsorted(np.cumsum(self._shares[:-1]), rng.random(count))
-        freedom = self._freedom[parts]
+        parts = np.searchsorted(np.cumsum(self.shares[:-1]), rng.random(count))
+        freedom = self.freedom[parts]
         steps = rng.standard_normal((count, len(self.mean))) * np.sqrt(freedom / rng.chisquare(freedom))[:, None]
-        return self._means[parts] + (self._roots[parts] @ steps[..., None])[..., 0]
+        return self.means[parts] + (self.roots[parts] @ steps[..., None])[..., 0]
 
     def log_density(self, points: Floats) -> Floats:
-        mahalanobis = np.square((points - self._means[:, None]) @ self._whiteners).sum(-1).T
-        terms = self._constants - (self._freedom + len(self.mean)) / 2 * np.log1p(mahalanobis / self._freedom)
+        mahalanobis = np.square((points - self.means[:, None]) @ self._whiteners).sum(-1).T
+        terms = self._constants - (self.freedom + len(self.mean)) / 2 * np.log1p(mahalanobis / self.freedom)
         return np.logaddexp.reduce(terms, axis=1)

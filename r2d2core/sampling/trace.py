@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from r2d2core.base.arrays import Floats, Ints
+from r2d2core.sampling.lattice_error import LatticeError, Nodes
 
 _PER_DRAW = ("log_sigma2", "log_variances", "psi", "coefficients", "logit_r2", "s_gamma")
 
@@ -40,6 +42,9 @@ class Stretch:
         self.values: dict[str, list[Floats]] = defaultdict(list)
         self.sums: dict[str, Any] = defaultdict(float)
         self.kept: dict[int, np.ndarray] = {}
+        self.nodes: list[tuple[int, int]] = []
+        """For draws from lattices: the key of each one's lattice, and the number of its node there."""
+        self.lattices: dict[int, Nodes] = {}
 
     def record(self, draw: Draw, number: int, *, keep_fields: bool) -> None:
         for name in _PER_DRAW:
@@ -57,6 +62,8 @@ class Stretch:
             self.values[name] += values
         for name, total in later.sums.items():
             self.sums[name] += total
+        self.nodes += later.nodes
+        self.lattices |= later.lattices
         self.kept = {number: kept for number, kept in (self.kept | later.kept).items() if number % stride == 0}
 
 
@@ -66,6 +73,8 @@ class Trace:
 
     fields: (kept, F, m) in single precision, for the draws in `kept`: (kept, 2) chain and draw.
     field_mean, field_sd, field_positive: (F, m), and fitted: (n,), over all draws.
+    node: (chains, draws) the lattice node of each draw. The arrays after it are those of `Nodes`. Draws of a
+        Markov chain have none of these.
     """
 
     log_sigma2: Floats
@@ -80,6 +89,10 @@ class Trace:
     field_sd: Floats
     field_positive: Floats
     fitted: Floats
+    node: Ints | None = None
+    node_places: Floats | None = None
+    node_neighbours: Ints | None = None
+    node_loads: Floats | None = None
 
     @classmethod
     def of(cls, chains: Sequence[Stretch]) -> Self:
@@ -94,18 +107,38 @@ class Trace:
             field_sd=np.sqrt(np.maximum(mean["square"] - mean["field"] ** 2, 0) * count / max(count - 1, 1)),
             field_positive=mean["positive"],
             fitted=mean["fitted"],
+            **_joined_lattices(chains),
         )
+
+    @cached_property
+    def lattice_error(self) -> LatticeError | None:
+        if self.node is None or self.node_places is None or self.node_neighbours is None or self.node_loads is None:
+            return None
+        return LatticeError(Nodes(self.node_places, self.node_neighbours, self.node_loads), self.node)
 
     def at_kept(self, values: Floats) -> Floats:
         """The entries of a (chains, draws, ...) array that go with `fields`."""
         return values[self.kept[:, 0], self.kept[:, 1]]
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {field.name: array for field in fields(self) if (array := getattr(self, field.name)) is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
-        return cls(**{field.name: arrays[field.name] for field in fields(cls)})
+        return cls(**{field.name: arrays[field.name] for field in fields(cls) if field.default or field.name in arrays})
+
+
+def _joined_lattices(chains: Sequence[Stretch]) -> dict[str, Any]:
+    """With the nodes of all lattices numbered in one run."""
+    if not (lattices := chains[0].lattices):
+        return {}
+    starts = dict(zip(lattices, np.cumsum([0, *(len(nodes.places) for nodes in lattices.values())]), strict=False))
+    return {
+        "node": np.array([[starts[key] + number for key, number in chain.nodes] for chain in chains]),
+        "node_places": np.vstack([nodes.places for nodes in lattices.values()]),
+        "node_neighbours": np.vstack([starts[key] + nodes.neighbours for key, nodes in lattices.items()]),
+        "node_loads": np.concatenate([nodes.loads for nodes in lattices.values()]),
+    }
 
 
 @dataclass(frozen=True)

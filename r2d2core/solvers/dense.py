@@ -8,6 +8,7 @@ import math
 from functools import cached_property, partial
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from r2d2core.base.arrays import Floats, Ints
@@ -23,6 +24,8 @@ from r2d2core.solvers.roots import DenseFieldPosterior, cholesky, field_roots
 _MAX_STORED = 30_000_000
 """Numbers that may be spent on packed low-rank kernels to make the moments quicker."""
 _LARGE_BLOCK = 4_000_000
+_FEW_VECTORS = 6
+"""For more than these, unpacking a matrix for one product is quicker than a packed product with each."""
 
 
 class DensePlan:
@@ -91,6 +94,11 @@ class DenseSolver:
     @cached_property
     def low_rank(self) -> Moments:
         return low_rank_moments(self.model)
+
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """(rows, sites): a one at each row's site."""
+        return sparse.csr_array((np.ones(len(self.index)), self.index, np.arange(len(self.index) + 1)))
 
     @cached_property
     def _table(self) -> Pairs:
@@ -164,10 +172,14 @@ class DenseCorrelations:
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         draws = rng.standard_normal((count, len(self.by_site), self.solver.site_count))
         for field, (root, order) in enumerate(self._roots):
-            draws[:, field, order] = (
-                blas.dtrmv(root, draws[0, field], lower=1) if count == 1 else draws[:, field] @ root.T
-            )
+            draws[:, field, order] = blas.dtrmm(1.0, root, draws[:, field], side=1, lower=1, trans_a=1)
         return draws
+
+    def times(self, field: int, vectors: Floats) -> Floats:
+        """(r, sites) vectors times the field's correlation matrix."""
+        if len(vectors) <= _FEW_VECTORS:
+            return np.array([_times(self.by_site[field], vector) for vector in vectors])
+        return blas.dsymm(1.0, _unpack(self.by_site[field]), vectors, side=1, lower=1)
 
     def factor(self, variances: Floats) -> "DenseFactor":
         return DenseFactor(self, variances)
@@ -222,21 +234,22 @@ class DenseFactor:
         self._lower = _cholesky(matrix, 1.0)
         self.log_determinant = 2 * float(np.log(self._lower.diagonal()).sum())
 
-    def gram(self, basis: Floats) -> Floats:
-        whitened = blas.dtrsm(1.0, self._lower, basis.T, side=1, lower=1, trans_a=1)
-        return whitened @ whitened.T
+    def whiten(self, vectors: Floats) -> Floats:
+        return blas.dtrsm(1.0, self._lower, vectors.T, side=1, lower=1, trans_a=1).T
 
     def solve(self, vectors: Floats) -> Floats:
         if vectors.ndim == 1:
             return blas.dtrsv(self._lower, blas.dtrsv(self._lower, vectors, lower=1), lower=1, trans=1)
         return lapack.dpotrs(self._lower, vectors, lower=1)[0]
 
-    def smooth(self, residual: Floats) -> Floats:
-        solver, solved = self._correlations.solver, self.solve(residual)
-        parts = zip(self._variances, self._correlations.by_site, solver.model.multipliers, strict=True)
-        return np.array(
-            [v * _times(kernel, np.bincount(solver.index, x * solved, solver.site_count)) for v, kernel, x in parts]
-        )
+    def smooth(self, whitened: Floats) -> Floats:
+        solver, solved = self._correlations.solver, blas.dtrsm(1.0, self._lower, whitened.T, side=1, lower=1)
+        means = np.empty((len(solved), len(self._variances), solver.site_count))
+        for field, (variance, x) in enumerate(zip(self._variances, solver.model.multipliers, strict=True)):
+            sums = variance * x * solved
+            sums = sums if solver.one_row_per_site else sums @ solver.incidence
+            means[:, field] = self._correlations.times(field, sums)
+        return means
 
     def precision_diagonal(self) -> Floats:
         return lapack.dpotri(self._lower, lower=1)[0].diagonal().copy()

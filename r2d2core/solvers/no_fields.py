@@ -37,14 +37,14 @@ class NoFields:
     def factor(self, variances: Floats) -> Self:
         return self
 
-    def gram(self, basis: Floats) -> Floats:
-        return basis.T @ basis
+    def whiten(self, vectors: Floats) -> Floats:
+        return vectors
 
     def solve(self, vectors: Floats) -> Floats:
         return vectors
 
-    def smooth(self, residual: Floats) -> Floats:
-        return np.zeros((0, self._sites))
+    def smooth(self, whitened: Floats) -> Floats:
+        return np.zeros((whitened.shape[1], 0, self._sites))
 
     def precision_diagonal(self) -> Floats:
         return np.ones(self._rows)

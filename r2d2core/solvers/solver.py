@@ -24,14 +24,14 @@ class Factor(Protocol):
 
     log_determinant: float
 
-    def gram(self, basis: Floats) -> Floats:
-        """basis' M^-1 basis, for an (n, r) basis."""
+    def whiten(self, vectors: Floats) -> Floats:
+        """A linear map of (n, r) columns, to any number of rows, whose inner products are those under M^-1."""
 
     def solve(self, vectors: Floats) -> Floats:
         """M^-1 vectors, for (n,) or (n, r)."""
 
-    def smooth(self, residual: Floats) -> Floats:
-        """(fields, sites): the mean of the fields given that they and the noise add up to `residual` (n,)."""
+    def smooth(self, whitened: Floats) -> Floats:
+        """(r, fields, sites): the fields' means, given that they and the noise add up to what was whitened."""
 
     def precision_diagonal(self) -> Floats:
         """The diagonal of M^-1."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from r2d2core.base.arrays import Floats
-from r2d2core.sampling.chains import Tally
+from r2d2core.sampling.chains import MarkovSampler, Tally
 from r2d2core.sampling.collapsed.marginal import GaussianEffects, Marginal, Work
 from r2d2core.sampling.collapsed.surrogate import Surrogate
 from r2d2core.sampling.proposal import START_SPREAD, WALK_SCALE, Proposal
@@ -44,7 +44,7 @@ class CollapsedState:
 
 
 @dataclass(frozen=True, eq=False)
-class CollapsedSampler:
+class CollapsedSampler(MarkovSampler):
     """`anchor` is a state of high density, and `offsets` a typical division among the covariates."""
 
     marginal: Marginal
@@ -61,7 +61,7 @@ class CollapsedSampler:
         return int(np.clip(budget / self.surrogate.cost, *_TRIES))
 
     @property
-    def cost(self) -> float:
+    def step_cost(self) -> float:
         return self.marginal.solver.cost + self.tries * self.surrogate.cost + (self.sweep.cost if self.sweep else 0)
 
     @property
@@ -116,15 +116,9 @@ class CollapsedChain:
             self._renew_effects()
 
     def draw(self) -> Draw:
-        point, marginal = self.point, self.marginal
-        effects = point.effects or marginal.draw_effects(point.z, point.offsets, point.work, self.rng)
-        log_variances, s_gamma = marginal.log_variances(point.z, point.offsets), np.full(2, np.nan)
-        if marginal.model.prior.takes_belief:
-            s_gamma = np.array(point.work.moments.gamma(np.exp(log_variances - np.logaddexp.reduce(log_variances))))
-        psi, coefficients = point.z[marginal.first_psi :].copy(), effects.coefficients
-        return Draw(
-            point.z[0], log_variances, psi, coefficients, effects.logit_r2, s_gamma, effects.fields, effects.fitted
-        )
+        point, marginal, z = self.point, self.marginal, self.point.z[None]
+        effects = point.effects or marginal.draw_effects(z, point.offsets, point.work, self.rng)
+        return marginal.draw_of(point.z, point.offsets, marginal.s_gamma(z, point.offsets, point.work)[0], effects)
 
     def state(self) -> CollapsedState:
         return CollapsedState(self.point.z, self.point.offsets, self.point.effects)
@@ -162,7 +156,7 @@ class CollapsedChain:
         return _RAREST_WALK * np.exp(min(max(_WALK_POWER * excess, 0), _WALK_LOG_RANGE))
 
     def _sweep(self, sweep: Sweep) -> None:
-        here, reduction = self.point, self.marginal.reduction(self.point.work)
+        here, reduction = self.point, self.point.work.reduction
         z, offsets, gain = self.marginal.sweep(sweep, here.z, here.offsets, reduction, self.rng)
         there = self._evaluate(z, offsets, work=here.work)
         self._decide("shares", there, -np.inf if there is None else there.log_density - here.log_density - gain)
@@ -170,8 +164,8 @@ class CollapsedChain:
     def _renew_effects(self) -> None:
         """Tried at every step. Whether a move is refused depends on the effects, so that must not decide it."""
         here = self.point
-        effects = self.marginal.draw_effects(here.z, here.offsets, here.work, self.rng)
-        remainder = float(self.marginal.log_remainder(effects.logit_r2))
+        effects = self.marginal.draw_effects(here.z[None], here.offsets, here.work, self.rng)
+        remainder = float(self.marginal.log_remainder(effects.logit_r2[0]))
         if self.tally.decide("effects", remainder - here.remainder, self.rng):
             self.point = replace(here, effects=effects, remainder=remainder)
 
@@ -204,9 +198,9 @@ class CollapsedChain:
         """None where the density is zero to working precision."""
         marginal = self.marginal
         work = work or marginal.work(marginal.spatial_parameters(z, marginal.inflation))
-        if work is None or (density := marginal.log_density(z, offsets, work)) == -np.inf:
+        if work is None or (density := marginal.log_density(z[None], offsets, work)[0]) == -np.inf:
             return None
         if marginal.prior.r2_factor is None:
             return _Point(z, offsets, work, density)
-        effects = effects or marginal.draw_effects(z, offsets, work, self.rng)
-        return _Point(z, offsets, work, density, effects, float(marginal.log_remainder(effects.logit_r2)))
+        effects = effects or marginal.draw_effects(z[None], offsets, work, self.rng)
+        return _Point(z, offsets, work, density, effects, float(marginal.log_remainder(effects.logit_r2[0])))

@@ -13,10 +13,11 @@ sigma2. Part of that factor, exp(-t s), is Gaussian in the effects: it multiplie
 `inflation` = 1 + 2t / (n - 1). The density here includes it, and `log_remainder` is what is left.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+from scipy import special
 from scipy.linalg import blas, lapack
 
 from r2d2core.base.arrays import Floats
@@ -24,6 +25,7 @@ from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.priors.density import build_prior, noise_log_density
 from r2d2core.sampling.sweep import Sweep
+from r2d2core.sampling.trace import Draw
 from r2d2core.solvers.moments import Moments
 from r2d2core.solvers.solver import Correlations, Factor, Solver
 
@@ -35,6 +37,8 @@ _LOWEST_INFLATION = 0.2
 """The Gaussian part would be improper at 0."""
 _DAMPING, _SETTLED = 0.7, 0.1
 """Of a change in log inflation: the part that is made, since the whole can oscillate, and a size that is negligible."""
+_NUMBERS_AT_ONCE = 60_000
+"""The matrices of one batch of states, which should stay in the processor's cache."""
 _MOST_STORED_KERNELS = 12
 """With more low-rank kernels than this, one product of the features is quicker than their weighted sum."""
 
@@ -50,6 +54,11 @@ class Reduction:
     root: Floats
     moments: Moments | None
 
+    @cached_property
+    def spread(self) -> Floats:
+        """root root'."""
+        return self.root @ np.swapaxes(self.root, -1, -2)
+
 
 @dataclass(frozen=True, eq=False)
 class Work:
@@ -57,19 +66,21 @@ class Work:
 
     correlations: Correlations
     factor: Factor
-    root: Floats
+    whitened_basis: Floats
+    reduction: Reduction
 
     @cached_property
     def moments(self) -> Moments:
-        return self.correlations.moments()
+        return self.reduction.moments or self.correlations.moments()
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianEffects:
+    """For a batch of states: (count, q), (count, fields, sites) and (count,)."""
+
     coefficients: Floats
     fields: Floats
-    fitted: Floats
-    logit_r2: float
+    logit_r2: Floats
 
 
 class Marginal:
@@ -86,6 +97,7 @@ class Marginal:
         self.centred_y = model.design.y - model.design.y.mean()
         self.basis = _orthonormal([*model.features.T, self.centred_y])
         self.features, self.y = self.basis.T @ model.features, self.basis.T @ self.centred_y
+        self.batch = max(_NUMBERS_AT_ONCE // self.features.size, 1)
 
     def log_variances(self, z: Floats, offsets: Floats) -> Floats:
         return z[..., : self.first_psi] @ self.prior.layout.mixing + offsets
@@ -104,14 +116,15 @@ class Marginal:
         layout, correlations = self.prior.layout, self.solver.at(psi)
         try:
             factor = correlations.factor(np.exp(free @ layout.mixing[self.field_entries] + layout.offsets)[self.low :])
-            upper, failed = lapack.dpotrf(factor.gram(self.basis))
+            whitened = factor.whiten(self.basis)
         except np.linalg.LinAlgError:
             return None
-        return None if failed else Work(correlations, factor, lapack.dtrtri(upper)[0])
-
-    def reduction(self, work: Work) -> Reduction:
-        moments = work.moments if self.prior.needs_moments else None
-        return Reduction(np.asarray(work.factor.log_determinant), work.root, moments)
+        upper, failed = lapack.dpotrf(whitened.T @ whitened)
+        if failed:
+            return None
+        moments = correlations.moments() if self.prior.needs_moments else None
+        reduction = Reduction(np.asarray(factor.log_determinant), lapack.dtrtri(upper)[0], moments)
+        return Work(correlations, factor, whitened, reduction)
 
     def log_prior(self, z: Floats, offsets: Floats, moments: Moments | None) -> Floats:
         return (
@@ -122,7 +135,7 @@ class Marginal:
 
     def log_likelihood(self, z: Floats, offsets: Floats, reduction: Reduction, inflation: float) -> Floats:
         """For a batch of states, (count, size)."""
-        covariances, data = self.covariance(z, offsets, reduction.root, inflation), self.data(inflation)
+        covariances, data = self.covariance(z, offsets, reduction.spread, inflation), self.data(inflation)
         diagonals, whitened = np.empty((2, len(z), len(data)))
         for index, covariance in enumerate(covariances):
             lower, failed = lapack.dpotrf(covariance.T, lower=1, clean=0, overwrite_a=1)
@@ -134,14 +147,15 @@ class Marginal:
         values = -0.5 * (self.rows * z[:, 0] - np.log(inflation) + log_determinant + mahalanobis * np.exp(-z[:, 0]))
         return np.where(z[:, 1 : self.first_psi].max(axis=1, initial=0) < _HIGHEST_LOG_VARIANCE, values, -np.inf)
 
-    def log_density(self, z: Floats, offsets: Floats, work: Work) -> float:
-        """Of one state, without the remainder."""
-        reduction = self.reduction(work)
+    def log_density(self, z: Floats, offsets: Floats, work: Work) -> Floats:
+        """Of (count, size) states that share their spatial parameters, without the remainder."""
+        reduction, values = work.reduction, np.empty(len(z))
         with np.errstate(all="ignore"):
-            batch = replace(reduction, root=work.root[None])
-            likelihood = self.log_likelihood(z[None], offsets, batch, self.inflation)[0]
-            value = float(likelihood + self.log_prior(z, offsets, reduction.moments))
-        return value if np.isfinite(value) else -np.inf
+            for start in range(0, len(z), self.batch):
+                some = slice(start, start + self.batch)
+                values[some] = self.log_likelihood(z[some], offsets, reduction, self.inflation)
+            values += self.log_prior(z, offsets, reduction.moments)
+        return np.where(np.isfinite(values), values, -np.inf)
 
     def log_remainder(self, logit_r2: Floats | float) -> Floats:
         """log g + t s, or 0 if the prior has no such factor."""
@@ -166,7 +180,7 @@ class Marginal:
         self, sweep: Sweep, z: Floats, offsets: Floats, reduction: Reduction, rng: np.random.Generator
     ) -> tuple[Floats, Floats, float]:
         """`Sweep.propose` on this density."""
-        lower = lapack.dpotrf(self.covariance(z, offsets, reduction.root, self.inflation), lower=1)[0]
+        lower = lapack.dpotrf(self.covariance(z, offsets, reduction.spread, self.inflation), lower=1)[0]
         columns = np.column_stack([sweep.columns(self.features), self.data(self.inflation) * np.exp(-z[0] / 2)])
         whitened = blas.dtrsm(np.sqrt(self.inflation), lower, columns, lower=1)
         return sweep.propose(z, offsets, whitened, partial(self.log_prior, moments=reduction.moments), rng)
@@ -175,41 +189,61 @@ class Marginal:
         """The centred response over the inflation, plus its mean less the intercept's prior mean, in the basis."""
         return self.y / inflation + self.mean_gap * self.features[:, 0]
 
-    def covariance(self, z: Floats, offsets: Floats, root: Floats, inflation: float) -> Floats:
+    def covariance(self, z: Floats, offsets: Floats, spread: Floats, inflation: float) -> Floats:
         """(..., r, r): of the generalised least squares estimate of `data`, over sigma2 / inflation."""
-        covariance = root @ np.swapaxes(root, -1, -2)
         if self._kernels is None:
-            covariance += (self.features * self._variances(z, offsets, inflation)[..., None, :]) @ self.features.T
+            covariance = (self.features * self._variances(z, offsets, inflation)[..., None, :]) @ self.features.T
         else:
             variances = inflation * np.exp(self.log_variances(z, offsets)[..., : self.low])
-            covariance += (variances @ self._kernels).reshape(covariance.shape)
+            covariance = (variances @ self._kernels).reshape(*z.shape[:-1], *spread.shape[-2:])
+        covariance += spread
         covariance[..., 0, 0] += self.rows * self._level_variance(z, inflation) - 1
         return covariance
 
     def draw_effects(self, z: Floats, offsets: Floats, work: Work, rng: np.random.Generator) -> GaussianEffects:
-        """Matheron's rule: draw everything from the prior, and correct it by kriging the residual that it leaves."""
-        model, inflation, sigma2 = self.model, self.inflation, np.exp(z[0])
-        variances, unit = self._variances(z, offsets, inflation), np.sqrt(sigma2 / inflation)
-        field_sds = np.sqrt(inflation) * np.exp(self.log_variances(z, offsets)[self.low :, None] / 2)
-        coefficients = np.sqrt(variances) * rng.standard_normal(len(variances))
-        fields = field_sds * work.correlations.draw(rng, 1)[0]
-        noise = rng.standard_normal(self.rows)
-        noise += np.sqrt(self._level_variance(z, inflation)) * rng.standard_normal() - noise.mean()
+        """For (count, size) states that share their spatial parameters.
+
+        Matheron's rule: draw everything from the prior, and correct it by kriging the residual that it leaves.
+        """
+        model, inflation, count, sigma2 = self.model, self.inflation, len(z), np.exp(z[:, 0])
+        variances, unit = self._variances(z, offsets, inflation), np.sqrt(sigma2 / inflation)[:, None]
+        field_sds = np.sqrt(inflation) * np.exp(self.log_variances(z, offsets)[:, self.low :, None] / 2)
+        coefficients = np.sqrt(variances) * rng.standard_normal(variances.shape)
+        fields = field_sds * work.correlations.draw(rng, count)
+        noise = rng.standard_normal((count, self.rows))
+        noise += (np.sqrt(self._level_variance(z, inflation)) * rng.standard_normal(count) - noise.mean(1))[:, None]
         residual = (self.centred_y / inflation + self.mean_gap) / unit - model.signal(coefficients, fields) - noise
 
-        estimate = work.root @ (work.root.T @ (self.basis.T @ work.factor.solve(residual)))
-        solved = lapack.dposv(self.covariance(z, offsets, work.root, inflation), estimate)[1]
+        whitened, spread = work.factor.whiten(residual.T), work.reduction.spread
+        estimate, solved = whitened.T @ work.whitened_basis @ spread, np.empty((count, len(spread)))
+        for start in range(0, count, self.batch):
+            for index, matrix in enumerate(
+                self.covariance(z[start : start + self.batch], offsets, spread, inflation), start
+            ):
+                solved[index] = lapack.dposv(matrix.T, estimate[index], lower=1, overwrite_a=1)[1]
         coefficients = unit * (coefficients + variances * (solved @ self.features))
-        explained = self.basis @ (estimate - work.root @ (work.root.T @ solved))
-        fields = unit * (fields + work.factor.smooth(residual - explained))
+        whitened -= work.whitened_basis @ (estimate - solved @ spread).T
+        fields = unit[..., None] * (fields + work.factor.smooth(whitened))
 
         signal = model.signal(coefficients, fields)
-        level = signal.mean()
         precision = self.rows / sigma2 + 1 / model.spec.intercept_variance
-        shift = self.rows / sigma2 * (self.mean_gap - level) / precision + rng.standard_normal() / np.sqrt(precision)
-        coefficients[0] = model.spec.intercept_mean + shift
-        spread = np.square(signal - level).sum() / (self.rows - 1)
-        return GaussianEffects(coefficients, fields, signal + coefficients[0], np.log(max(spread, 1e-300)) - z[0])
+        shift = self.rows / sigma2 * (self.mean_gap - signal.mean(axis=1)) / precision
+        coefficients[:, 0] = model.spec.intercept_mean + shift + rng.standard_normal(count) / np.sqrt(precision)
+        return GaussianEffects(coefficients, fields, np.log(np.maximum(signal.var(axis=1, ddof=1), 1e-300)) - z[:, 0])
+
+    def s_gamma(self, z: Floats, offsets: Floats, work: Work) -> Floats:
+        """(count, 2), as in `Draw`."""
+        if not self.model.prior.takes_belief:
+            return np.full((len(z), 2), np.nan)
+        return np.column_stack(work.moments.gamma(special.softmax(self.log_variances(z, offsets), axis=1)))
+
+    def draw_of(self, z: Floats, offsets: Floats, s_gamma: Floats, effects: GaussianEffects, index: int = 0) -> Draw:
+        """One state, with its entry in a batch of effects."""
+        coefficients, fields = effects.coefficients[index], np.asarray(effects.fields[index], float)
+        log_variances, fitted = self.log_variances(z, offsets), self.model.signal(coefficients, fields)
+        return Draw(
+            z[0], log_variances, z[self.first_psi :], coefficients, effects.logit_r2[index], s_gamma, fields, fitted
+        )
 
     @cached_property
     def _kernels(self) -> Floats | None:

@@ -9,6 +9,10 @@ from r2d2core.sampling.chains import Checkpoint
 from r2d2core.sampling.collapsed.marginal import Marginal, Work
 from r2d2core.sampling.collapsed.surrogate import Node, Surrogate, make_node
 
+UNFACTORISABLE = (
+    "The spatial covariance cannot be factorised at the ranges that the prior favours. "
+    "Use a rougher kernel, or a prior on shorter ranges."
+)
 _FAINTEST = 1e-3
 """Over n. A smaller variance leaves no trace above rounding, so its node is put here."""
 
@@ -32,10 +36,7 @@ class Nodes:
 
     def surrogate(self, cloud: Floats) -> Surrogate:
         if not self._nodes:
-            raise InputError(
-                "The spatial covariance cannot be factorised at the ranges that the prior favours. "
-                "Use a rougher kernel, or a prior on shorter ranges."
-            )
+            raise InputError(UNFACTORISABLE)
         return Surrogate(self.marginal, self._nodes, cloud)
 
 

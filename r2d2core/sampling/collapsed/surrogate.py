@@ -17,8 +17,6 @@ from r2d2core.solvers.moments import low_rank_moments
 _TINY = 1e-100
 _REACH = 12.0
 """Nodes beyond this many sds would only spoil the conditioning."""
-_NUMBERS_AT_ONCE = 40_000
-"""The matrices of one batch, which should stay in the processor's cache."""
 _TRUSTED_GAP = 0.8
 """The spline is trusted within 1 + this times the root of the dimension, in sds, of a node: about their spacing."""
 _FAINT = 1e-4
@@ -45,18 +43,32 @@ def quadratic_terms(dimension: int) -> int:
 
 
 def make_node(marginal: Marginal, spatial: Floats, work: Work) -> Node:
-    """Lay the work out as numbers that may take any value and that level off as the fields vanish."""
-    size = work.factor.log_determinant + _TINY
-    diagonal = work.root.diagonal()
-    values = [
-        np.log([size / (np.exp(spatial[: len(marginal.field_entries)]).sum() + _TINY)]),
-        np.log(diagonal) / size,
-        (work.root / diagonal)[np.triu_indices(len(diagonal), 1)] / size,
-    ]
-    if marginal.prior.needs_moments:
-        moments = work.moments
-        values.append(np.log(np.append(moments.traces[marginal.low :], moments.products[marginal.low :]) + 1e-14))
-    return Node(spatial, np.concatenate(values))
+    """Lay the work out as numbers that may take any value, and that vanish with the fields in step with `_presence`.
+
+    The log determinant and the Mahalanobis term each change by hundreds where their sum changes by one. So what is
+    interpolated is that sum, the restricted deviance (Patterson and Thompson 1971), which is nearly a quadratic.
+    """
+    reduction = work.reduction
+    diagonal = reduction.root.diagonal()
+    deviance = reduction.log_determinant - 2 * np.log(diagonal) @ _freedoms(marginal)
+    upper = (reduction.root / diagonal)[np.triu_indices(len(diagonal), 1)]
+    values = np.concatenate([[deviance], np.log(diagonal), upper]) / _presence(marginal, spatial)
+    if (moments := reduction.moments) is not None:
+        of_fields = np.append(moments.traces[marginal.low :], moments.products[marginal.low :])
+        values = np.append(values, np.log(of_fields + 1e-14))
+    return Node(spatial, values)
+
+
+def _freedoms(marginal: Marginal) -> Floats:
+    """The degrees of freedom of each vector of the basis. The last is the residual, which has all that are left."""
+    size = len(marginal.y)
+    return np.append(np.ones(size - 1), marginal.rows - size + 1)
+
+
+def _presence(marginal: Marginal, spatial: Floats) -> Floats:
+    """n v / (1 + n v), for the fields' total variance v."""
+    total = marginal.rows * np.exp(spatial[..., : len(marginal.field_entries)]).sum(axis=-1, keepdims=True) + _TINY
+    return total / (1 + total)
 
 
 class Surrogate:
@@ -84,7 +96,7 @@ class Surrogate:
         size, width = marginal.features.shape
         self._upper = np.ravel_multi_index(np.triu_indices(size, 1), (size, size))
         self._low_rank = low_rank_moments(marginal.model) if marginal.prior.needs_moments else None
-        self._batch = max(_NUMBERS_AT_ONCE // size**2, 1)
+        self._batch = marginal.batch
         per_likelihood = size**2 * (2 * size + width + len(nearest)) + 2e5
         self.cost = per_likelihood * (1 if marginal.prior.r2_factor is None else 2)
 
@@ -102,15 +114,12 @@ class Surrogate:
         marginal, count, size = self.marginal, len(spatial), len(self.marginal.y)
         terms, nearest = self._terms(self.place(spatial))
         values = (terms @ self._to_weights) @ self._values
-        scale = np.exp(values[:, :1]) * (
-            np.exp(spatial[:, : len(marginal.field_entries)]).sum(1, keepdims=True) + _TINY
-        )
         end = 1 + size + len(self._upper)
-        flat = np.zeros((count, size * size))
-        flat[:, :: size + 1] = 1
-        flat[:, self._upper] = values[:, 1 + size : end] * scale
+        values[:, :end] *= _presence(marginal, spatial)
+        log_diagonal, flat = values[:, 1 : 1 + size], np.zeros((count, size * size))
+        flat[:, :: size + 1], flat[:, self._upper] = 1, values[:, 1 + size : end]
         root = flat.reshape(count, size, size)
-        root *= np.exp(values[:, None, 1 : 1 + size] * scale[:, None])
+        root *= np.exp(log_diagonal[:, None])
         moments = None
         if self._low_rank is not None:
             fields, components = len(marginal.model.fields), len(marginal.prior.layout.offsets)
@@ -118,7 +127,7 @@ class Surrogate:
             moments = self._low_rank.with_fields(
                 known[:, :fields], known[:, fields:].reshape(count, fields, components)
             )
-        return Reduction(scale[:, 0], root, moments), nearest / self._trusted
+        return Reduction(values[:, 0] + 2 * log_diagonal @ _freedoms(marginal), root, moments), nearest / self._trusted
 
     def _estimate(self, z: Floats, offsets: Floats) -> Estimate:
         marginal, inflation = self.marginal, self.marginal.inflation

@@ -1,8 +1,11 @@
 """The warm-up that all chains share: fit a surrogate and a proposal to p(z | y).
 
-The proposal is fitted by adaptive importance sampling (Cappé, Douc, Guillin, Marin and Robert 2008), with the weights
-surrogate / proposal. Nothing here affects what the chains converge to, only how quickly.
+The proposal is fitted by adaptive importance sampling (Cappé, Douc, Guillin, Marin and Robert 2008) to a power of the
+surrogate, which is flatter than the posterior and so follows a long ridge to its end. Nothing here affects what the
+draws converge to, only how quickly.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -10,123 +13,163 @@ from scipy import special
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.model.components import Model
 from r2d2core.priors.r2d2_density import R2D2Prior
-from r2d2core.sampling.chains import Checkpoint
+from r2d2core.sampling.chains import Checkpoint, Sampler
 from r2d2core.sampling.collapsed.chain import CollapsedSampler
+from r2d2core.sampling.collapsed.lattice import LatticeSampler
 from r2d2core.sampling.collapsed.marginal import Marginal, Reduction
 from r2d2core.sampling.collapsed.nodes import Nodes, far_apart
 from r2d2core.sampling.collapsed.search import find_modes
 from r2d2core.sampling.collapsed.surrogate import Estimate, quadratic_terms
+from r2d2core.sampling.conditionals import Conditionals
 from r2d2core.sampling.mixture import Mixture
+from r2d2core.sampling.modes import WORST_LOSS
 from r2d2core.sampling.proposal import Axes, Proposal
 from r2d2core.sampling.sweep import Sweep
 from r2d2core.solvers.moments import Moments
 from r2d2core.solvers.solver import Solver
 
+_POWER = 0.55
+"""A normal density to this power has sds 1.35 times as large. Nearly three quarters of the draws still count."""
 _ROUNDS, _POOLED_ROUNDS = 14, 3
 """The most rounds, and how many of the latest are pooled to steady the mixture. Tuning ends with a full pool."""
 _STATES_PER_ENTRY, _SWEEPS_PER_ROUND = 200, 12
 """A round's size: enough states for a mixture of several parts, and enough sweeps to average over the shares."""
-_GOOD_ERROR, _BAD_ERROR = 0.1, 1.0
-"""In the surrogate's log density: a median that costs few rejections, and a single error that voids the pool."""
+_GOOD_ERROR, _BAD_ERROR = 0.2, 2.0
+"""In the surrogate's log density: a median that hardly misshapes the proposal, and a single error that voids the pool."""
 _LEAST_EFFICIENCY, _TEMPERING = 0.1, 0.8
 """Weights are raised to this power until that share of states counts, so that a few cannot collapse the proposal."""
-_PLATEAU = (0.6, 1.2)
-"""A round's efficiency over the last one's. Between these the change is mostly noise, and tuning can end."""
-_FRONTIER_GAP, _FRONTIER_MASS = 3, 0.002
+_GOOD_EFFICIENCY, _PLATEAU = 0.3, 1.15
+"""Tuning can end once the whole pool has had the first, unless the last round gained by more than the second."""
+_FRONTIER_GAP, _FRONTIER_MASS = 3, 0.004
 """States up to this far beyond the nodes call for more of them, until they hold no more than this mass."""
-_MOST_EMPHASIS = 9
-"""A jump sticks where the proposal is too thin, so a weight w counts as w^1.5 up to here."""
 _LONG_TAILED = 0.49
-"""A log variance whose Dirichlet weight is under a half has a left tail long enough to need compressing."""
-_WIDENING = 2
+"""A log variance whose density falls more slowly than exp(x / 2) has a left tail long enough to need compressing."""
+_WIDENING = 3
 """Of the Laplace covariances, since importance sampling must start on the wide side."""
 _CLOUD_POINTS, _NODE_SPACING = 400, 0.3
 """The draws that measure the proposal's spread, and the least gap between nodes in its sds, for a stable spline."""
-_ANCHOR_CANDIDATES = 50
-"""The best of this many typical states is near the mode, and unlikely to sit on a flaw in the spline."""
+_LATTICE_EFFICIENCY = 0.08
+"""Where a smaller share of the proposal's draws would count, a Markov chain with local moves does better."""
 
 
-def tune(model: Model, solver: Solver, rng: np.random.Generator, checkpoint: Checkpoint) -> CollapsedSampler:
-    return _Tuner(Nodes(Marginal(model, solver), checkpoint), rng).refine()
+def tune(model: Model, solver: Solver, rng: np.random.Generator, checkpoint: Checkpoint) -> Sampler:
+    tuner = _Tuner(Nodes(Marginal(model, solver), checkpoint), rng)
+    tuner.refine()
+    return tuner.sampler()
+
+
+@dataclass(frozen=True, eq=False)
+class _Population:
+    """States from a proposal. `log_weights` are for the posterior and `flat_log_weights` for its power. Each set
+    averages 1 over the states that the surrogate is trusted at.
+    """
+
+    z: Floats
+    offsets: Floats
+    estimate: Estimate
+    log_weights: Floats
+    flat_log_weights: Floats
+
+    @property
+    def weights(self) -> Floats:
+        return np.exp(np.clip(self.log_weights, -300, 30)) * (self.estimate.gap < 1)
+
+    @property
+    def flat_weights(self) -> Floats:
+        return np.exp(np.clip(self.flat_log_weights, -300, 30)) * (self.estimate.gap < 1)
+
+    @property
+    def frontier(self) -> Floats:
+        gap = self.estimate.gap
+        return np.exp(np.minimum(self.flat_log_weights, 0)) * (gap >= 1) * (gap < _FRONTIER_GAP)
 
 
 class _Tuner:
     def __init__(self, nodes: Nodes, rng: np.random.Generator) -> None:
         self.nodes, self.marginal, self.rng = nodes, nodes.marginal, rng
-        modes, prior = find_modes(nodes, rng), self.marginal.prior
-        self.z, self.offsets, self.marginal.inflation = modes[0].z, prior.layout.offsets, modes[0].inflation
-        self.surrogate = nodes.surrogate(np.vstack([mode.cloud for mode in modes]))
-        weights = prior.layout.mixing @ prior.weights if isinstance(prior, R2D2Prior) else np.zeros(0)
-        self.axes = Axes(np.flatnonzero((weights > 0) & (weights < _LONG_TAILED)), -np.log(self.marginal.rows))
+        modes = find_modes(nodes, rng)
+        self.z, self.offsets, self.marginal.inflation = (
+            modes[0].z,
+            self.marginal.prior.layout.offsets,
+            modes[0].inflation,
+        )
+        self.surrogate, self.axes = nodes.surrogate(np.vstack([mode.cloud for mode in modes])), _axes(self.marginal)
         means, covariances = np.array([mode.z for mode in modes]), np.array([mode.covariance for mode in modes])
         mixture = Mixture(np.full(len(modes), 1 / len(modes)), self.axes.fold(means), _WIDENING * covariances)
-        self.proposal = Proposal(mixture, self.axes)
+        self.proposal, self.log_evidence = Proposal(mixture, self.axes), modes[0].log_mass
 
-    def refine(self) -> CollapsedSampler:
+    def refine(self) -> None:
         """Importance sampling on the surrogate reshapes the proposal, and new nodes test and mend the surrogate."""
-        marginal, efficiency, verified, pool = self.marginal, 0.0, False, list[tuple[Floats, Floats]]()
+        marginal, efficiencies, verified, pool = self.marginal, [0.0], False, list[tuple[Floats, Floats]]()
         for _ in range(_ROUNDS):
-            z, estimate, log_weights, offsets = self._population()
-            weights = np.exp(np.clip(log_weights, -300, 30)) * (estimate.gap < 1)
-            frontier = np.exp(np.minimum(log_weights, 0)) * (estimate.gap >= 1) * (estimate.gap < _FRONTIER_GAP)
-            before, efficiency, weights = efficiency, _efficiency(weights), _tempered(weights)
-            pool = [*pool[1 - _POOLED_ROUNDS :], (z, weights)] if efficiency > _LEAST_EFFICIENCY else [(z, weights)]
+            drawn = self._population(self.proposal)
+            efficiencies.append(_efficiency(drawn.flat_weights))
+            weights = _tempered(drawn.flat_weights)
+            pool = [*pool[1 - _POOLED_ROUNDS :], (drawn.z, weights * _efficiency(weights))]
             self._reshape(*map(np.concatenate, zip(*pool, strict=True)))
-            settled = marginal.adapt_inflation(estimate.logit_r2, weights) and frontier.mean() < _FRONTIER_MASS
+            settled = marginal.adapt_inflation(drawn.estimate.logit_r2, _tempered(drawn.weights))
+            settled = settled and drawn.frontier.mean() < _FRONTIER_MASS
             # The highest weights are where a bump that the spline has made up would show.
-            errors = self._errors(z, estimate, offsets, np.argsort(weights)[-3:])
-            if max(errors) > _BAD_ERROR:
+            if max(self._errors(drawn, np.argsort(drawn.weights)[-3:])) > _BAD_ERROR:
                 verified, pool = False, []
             if not (verified and settled):
-                relevant = np.unique(_resample(np.sqrt(weights + frontier), len(z), self.rng))
-                verified = bool(np.median(self._errors(z, estimate, offsets, relevant)) < _GOOD_ERROR)
-            elif len(pool) == _POOLED_ROUNDS and _PLATEAU[0] * before < efficiency < _PLATEAU[1] * before:
-                break
+                relevant = np.unique(_resample(weights + drawn.frontier, len(weights), self.rng))
+                verified = bool(np.median(self._errors(drawn, relevant)) < _GOOD_ERROR)
+            elif len(pool) == _POOLED_ROUNDS and min(efficiencies[-_POOLED_ROUNDS:]) > _GOOD_EFFICIENCY:
+                if efficiencies[-1] < _PLATEAU * efficiencies[-2]:
+                    return
             cloud = marginal.spatial_parameters(self.proposal.draw(self.rng, _CLOUD_POINTS), marginal.inflation)
             self.surrogate = self.nodes.surrogate(cloud[_central(cloud)])
-        typical = z[_resample(weights, _ANCHOR_CANDIDATES, self.rng)]
+
+    def sampler(self) -> Sampler:
+        """The spatial parameters stay flattened. The others cost too little to need it, and are narrowed again."""
+        marginal = self.marginal
+        proposal = Proposal(Conditionals(self.proposal.mixture, marginal.spatial).narrowed(_POWER), self.axes)
+        drawn, sweep = self._population(proposal), self._sweep()
+        if sweep is None and _efficiency(drawn.weights) > _LATTICE_EFFICIENCY:
+            return LatticeSampler(marginal, proposal, self.log_evidence)
+        # The best of some typical states is near the mode, and unlikely to sit on a flaw in the spline.
+        typical = drawn.z[_resample(_tempered(drawn.weights), 50, self.rng)]
         anchor = typical[np.argmax(self.surrogate.estimate(typical, self.offsets).log_density)]
-        return CollapsedSampler(marginal, self.surrogate, self.proposal, self._sweep(), anchor, self.offsets)
+        return CollapsedSampler(marginal, self.surrogate, proposal, sweep, anchor, self.offsets)
 
     def _reshape(self, z: Floats, weights: Floats) -> None:
         if np.count_nonzero(weights) > self.marginal.size + 6:
-            emphasis = weights * np.sqrt(np.clip(weights, 1, _MOST_EMPHASIS))
-            mixture = Mixture.fit(self.axes.fold(z[weights > 0]), emphasis[weights > 0], self.rng)
+            mixture = Mixture.fit(self.axes.fold(z[weights > 0]), weights[weights > 0], self.rng)
             self.proposal = Proposal(mixture, self.axes)
 
     def _sweep(self) -> Sweep | None:
         return Sweep.if_needed(self.marginal.model, self.marginal.prior.layout, self.proposal.centre)
 
-    def _population(self) -> tuple[Floats, Estimate, Floats, Floats]:
-        """States from the proposal with their estimates, log weights that average 1, and offsets.
-
-        Where the covariates have a share each, sweeps on the surrogate come between blocks of states.
-        """
+    def _population(self, proposal: Proposal) -> _Population:
+        """Where the covariates have a share each, sweeps on the surrogate come between blocks of states."""
         marginal, sweep, blocks = self.marginal, self._sweep(), []
         count = 1 if sweep is None else _SWEEPS_PER_ROUND
         for _ in range(count):
             self.nodes.checkpoint()
             if sweep is not None:
                 self.z, self.offsets, _ = marginal.sweep(sweep, self.z, self.offsets, self._reduction(), self.rng)
-            z = self.proposal.draw(self.rng, _STATES_PER_ENTRY * marginal.size // count)
+            z = proposal.draw(self.rng, _STATES_PER_ENTRY * marginal.size // count)
             estimate = self.surrogate.estimate(z, self.offsets)
-            log_weights = estimate.log_density - self.proposal.log_density(z)
-            trusted = np.where(estimate.gap < 1, log_weights, -np.inf)
-            if np.isfinite(trusted.max()):
-                log_weights -= np.logaddexp.reduce(trusted) - np.log(len(z))
-                self.z = z[_resample(special.softmax(trusted), 1, self.rng)[0]]
-            blocks.append((z, log_weights, np.tile(self.offsets, (len(z), 1)), *estimate))
-        z, log_weights, offsets, *estimates = map(np.concatenate, zip(*blocks, strict=True))
-        return z, Estimate(*estimates), log_weights, offsets
+            log_weights = estimate.log_density - proposal.log_density(z)
+            flat = log_weights - (1 - _POWER) * np.maximum(estimate.log_density - self.axes.log_slope(z), -WORST_LOSS)
+            if (trusted := (estimate.gap < 1) & np.isfinite(log_weights)).any():
+                self.log_evidence = special.logsumexp(log_weights[trusted]) - np.log(len(z))
+                log_weights -= self.log_evidence
+                flat -= special.logsumexp(flat[trusted]) - np.log(len(z))
+                self.z = z[trusted][_resample(special.softmax(log_weights[trusted]), 1, self.rng)[0]]
+            blocks.append((z, np.tile(self.offsets, (len(z), 1)), log_weights, flat, *estimate))
+        z, offsets, log_weights, flat, *estimates = map(np.concatenate, zip(*blocks, strict=True))
+        return _Population(z, offsets, Estimate(*estimates), log_weights, flat)
 
     def _reduction(self) -> Reduction:
         batch = self.surrogate.reduction(self.marginal.spatial_parameters(self.z[None], self.marginal.inflation))[0]
         moments = batch.moments and Moments(batch.moments.traces[0], batch.moments.products[0])
         return Reduction(batch.log_determinant[0], batch.root[0], moments)
 
-    def _errors(self, z: Floats, estimate: Estimate, offsets: Floats, among: Ints) -> list[float]:
+    def _errors(self, drawn: _Population, among: Ints) -> list[float]:
         """Add nodes at the states `among` that are furthest from any, and give the surrogate's errors there."""
-        marginal, errors = self.marginal, []
+        marginal, z, offsets, estimate, errors = self.marginal, drawn.z, drawn.offsets, drawn.estimate, []
         spatial, count = (
             marginal.spatial_parameters(z[among], marginal.inflation),
             quadratic_terms(len(marginal.spatial)) + 4,
@@ -134,10 +177,16 @@ class _Tuner:
         place = self.surrogate.place
         for chosen in far_apart(place(spatial), place(self.nodes.places), count, _NODE_SPACING):
             work, index = self.nodes.add(spatial[chosen]), among[chosen]
-            truth = -np.inf if work is None else marginal.log_density(z[index], offsets[index], work)
+            truth = -np.inf if work is None else marginal.log_density(z[[index]], offsets[index], work)[0]
             if np.isfinite(truth) or np.isfinite(estimate.log_density[index]):
                 errors.append(abs(truth - estimate.log_density[index] + estimate.remainder[index]))
         return errors or [0.0]
+
+
+def _axes(marginal: Marginal) -> Axes:
+    prior = marginal.prior
+    weights = prior.layout.mixing @ prior.weights if isinstance(prior, R2D2Prior) else np.zeros(0)
+    return Axes(np.flatnonzero((weights > 0) & (weights < _LONG_TAILED)), -np.log(marginal.rows))
 
 
 def _efficiency(weights: Floats) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from r2d2core.base.errors import InputError
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
+from r2d2core.sampling.chains import MarkovSampler
 from r2d2core.sampling.gibbs.chain import GibbsChain, GibbsState
 from r2d2core.sampling.gibbs.matrices import SINGULAR, Matrices
 
@@ -34,12 +35,16 @@ def check_gibbs(model: Model) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class GibbsSampler:
+class GibbsSampler(MarkovSampler):
     model: Model
     matrices: Matrices
-    cost: float
+    operations: float
     warmup: int = 2000
     notes: tuple[str, ...] = ()
+
+    @property
+    def step_cost(self) -> float:
+        return self.operations
 
     def chain(self, state: GibbsState | None, rng: np.random.Generator) -> GibbsChain:
         return GibbsChain(self.model, self.matrices, state, rng)

@@ -12,7 +12,7 @@ import numpy as np
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
-from r2d2core.sampling.chains import Tally
+from r2d2core.sampling.chains import MarkovSampler, Tally
 from r2d2core.sampling.latent.pseudo_data import PseudoData, PseudoTrend
 from r2d2core.sampling.latent.target import SINGULAR, Frame, Target
 from r2d2core.sampling.proposal import START_SPREAD, WALK_SCALE, Proposal
@@ -50,7 +50,7 @@ def with_free(free: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class LatentSampler:
+class LatentSampler(MarkovSampler):
     """`start` is a typical state. A trajectory of u has `leapfrog_steps` at the typical `eta_scale`.
 
     There is no proposal where every variance is fixed, and a sweep only where covariates have a share each.
@@ -73,7 +73,7 @@ class LatentSampler:
         return self.target.first_psi > 1 and bool(self.target.one_sided.mean() > _ONE_SIDED_SHARE)
 
     @property
-    def cost(self) -> float:
+    def step_cost(self) -> float:
         model = self.target.model
         rows, width, sites = len(model.design), model.shared_width, len(model.fields) * len(model.design.sites)
         of_rows = 0 if model.row_component is None else rows * width**2

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from r2d2core.base.arrays import Floats
+from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
@@ -83,6 +83,14 @@ def _nugget(model: Model) -> float:
     return 1e-8 if nu > 2.5 else JITTER
 
 
+def _coloured(field: Regressions, node: Ints, white: Floats) -> Floats:
+    """(r, sites) values of the field, from (r, nodes) standardised errors. They are written over these."""
+    for start in range(0, len(white), LANES):
+        some = white[start : start + LANES]
+        some[:] = field.colour(bundle(some.T))[node, : len(some)].T
+    return white
+
+
 class VecchiaCorrelations:
     """Nothing is computed until it is asked for."""
 
@@ -93,11 +101,8 @@ class VecchiaCorrelations:
         return self._solver.moments.at(self._psi)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        draws = rng.standard_normal((count, 1, len(self._solver.graph)))
-        for start in range(0, count, LANES):
-            some = draws[start : start + LANES, 0]
-            some[:] = self._field.colour(bundle(some.T))[self._solver.graph.node, : len(some)].T
-        return draws
+        graph = self._solver.graph
+        return _coloured(self._field, graph.node, rng.standard_normal((count, len(graph))))[:, None]
 
     def factor(self, variances: Floats) -> "VecchiaFactor":
         return VecchiaFactor(self._solver, self._field, float(variances[0]))
@@ -115,18 +120,18 @@ class VecchiaFactor:
         self._given = Conditioned(field, solver.graph.triangles, self._variance * solver.rows_at)
         self.log_determinant = self._given.log_determinant
 
-    def gram(self, basis: Floats) -> Floats:
-        """As misfit plus penalty, it is positive definite, and an error in the fields enters only as its square."""
-        fields, white = self._fields(basis, _TOLERANCE)
-        misfit = basis - fields.take(self._solver.node_of_row, axis=0)
-        return misfit.T @ misfit + white.T @ white / self._variance
+    def whiten(self, vectors: Floats) -> Floats:
+        """The misfit above the prior's penalty. An error in the fields enters their inner products only squared."""
+        fields, white = self._fields(vectors, _TOLERANCE)
+        return np.vstack([vectors - fields.take(self._solver.node_of_row, axis=0), white / np.sqrt(self._variance)])
 
     def solve(self, vectors: Floats) -> Floats:
         fields, _ = self._fields(vectors.reshape(len(vectors), -1), _SOLVE_TOLERANCE)
         return vectors - fields[self._solver.node_of_row].reshape(vectors.shape)
 
-    def smooth(self, residual: Floats) -> Floats:
-        return self._mean(residual[:, None], _TOLERANCE)[None, self._solver.graph.node, 0]
+    def smooth(self, whitened: Floats) -> Floats:
+        white = whitened[len(self._solver.node_of_row) :] * np.sqrt(self._variance)
+        return _coloured(self._field, self._solver.graph.node, white.T)[:, None]
 
     def precision_diagonal(self) -> Floats:
         return 1 - self._variance * self._given.variances()[self._solver.node_of_row]
