@@ -147,8 +147,14 @@ def _step(model: Model, solver: Solver) -> list[Any]:
     correlations, y = solver.at(_PSI), model.design.y
     factor = correlations.factor(_VARIANCE)
     correlations.draw(np.random.default_rng(0), 1)
-    gram = factor.gram(np.column_stack([model.features, y]))
-    return [correlations.moments().products, factor.log_determinant, gram, factor.solve(y), factor.smooth(y)]
+    whitened = factor.whiten(np.column_stack([model.features, y]))
+    return [
+        correlations.moments().products,
+        factor.log_determinant,
+        whitened.T @ whitened,
+        factor.solve(y),
+        factor.smooth(whitened),
+    ]
 
 
 def _seconds_of_work(model: Model, name: Any) -> float:

@@ -22,7 +22,12 @@ class FitSettings(Options):
         default=None, ge=0, le=limits.MAX_DRAWS, description="Steps discarded from the start of each chain."
     )
     thin: int = Field(default=1, ge=1, le=1000, description="Keep one step in this many.")
-    target_ess: int = Field(default=1000, ge=10, le=1_000_000, description="Stop at this bulk effective sample size.")
+    target_ess: int = Field(
+        default=1000,
+        ge=10,
+        le=1_000_000,
+        description="Stop at this effective sample size, in the bulk and in the tails.",
+    )
     max_draws: int = Field(
         default=10_000, ge=10, le=limits.MAX_DRAWS, description="Stop at this many draws per chain, converged or not."
     )

@@ -15,6 +15,7 @@ from r2d2core.model.names import parameter_words
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.parameters import named_draws
 from r2d2core.results.quantiles import LEVELS, describe
+from r2d2core.results.remedies import instead_of_more_draws, remedies
 from r2d2core.results.sites import group_table, site_table
 from r2d2core.sampling.diagnostics import Convergence, diagnose, judge, standard_errors
 from r2d2core.sampling.trace import FitInfo, Trace
@@ -44,8 +45,13 @@ class Posterior:
     def summary(self) -> pd.DataFrame:
         """A row for each parameter. One that is fixed has no diagnostics."""
         pooled = np.column_stack([values.ravel() for values in self.draws.values()])
+        return pd.DataFrame({"parameter": list(self.draws), **describe(pooled), **self._diagnostics})
+
+    @cached_property
+    def monte_carlo_errors(self) -> pd.DataFrame:
+        """The standard error of each quantile in `summary`: how much it would change with another seed."""
         errors = standard_errors(self.draws, LEVELS, self.trace.lattice_error)
-        return pd.DataFrame({"parameter": list(self.draws), **describe(pooled), **self._diagnostics, **errors})
+        return pd.DataFrame({"parameter": list(self.draws), **errors})
 
     @cached_property
     def sites(self) -> pd.DataFrame:
@@ -59,13 +65,15 @@ class Posterior:
     @cached_property
     def convergence(self) -> Convergence:
         names = [parameter_words(name, counts=not self.model.family.has_noise) for name in self.draws]
-        return judge(names, self._diagnostics, self.settings, self.trace.log_sigma2.shape[1])
+        return judge(
+            names, self._diagnostics, self.settings, self.trace.log_sigma2.shape[1], instead_of_more_draws(self.model)
+        )
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the user should know before trusting the numbers."""
         doubts = () if self.convergence.converged else (self.convergence.verdict,)
-        return (*self.design.warnings, *self.info.notes, *doubts)
+        return (*self.design.warnings, *self.info.notes, *(remedy.warning for remedy in remedies(self)), *doubts)
 
     def placed(self, placement: Placement) -> "Posterior":
         """The same fit, with any further work on it done there."""

@@ -80,7 +80,7 @@ class Task:
 
     bookmark: Bookmark
     count: int
-    batch: Batch
+    batch: Batch = Batch((0,), 0, 1, 0)
     place: int = 0
     warming_up: bool = False
     thin: int = 1

@@ -29,7 +29,7 @@ class Convergence:
 
 
 def diagnose(draws: Mapping[str, Floats], lattice: LatticeError | None = None) -> dict[str, Floats]:
-    """Rank-normalised ess_bulk, ess_tail and r_hat of each (chains, draws) array; NaN for a constant."""
+    """Rank-normalised ess_bulk, ess_tail and r_hat of each (chains, draws) array; NaN if constant or infinite."""
     return _of_each(draws, ("ess_bulk", "ess_tail", "r_hat"), partial(mixing, lattice=lattice))
 
 
@@ -38,7 +38,7 @@ def standard_errors(
 ) -> dict[str, Floats]:
     """The Monte Carlo standard error of each named quantile of each (chains, draws) array."""
     measure = partial(quantile_errors, levels=tuple(levels.values()), lattice=lattice)
-    return _of_each(draws, [f"mcse_{name}" for name in levels], measure)
+    return _of_each(draws, list(levels), measure)
 
 
 def _of_each(
@@ -46,12 +46,18 @@ def _of_each(
 ) -> dict[str, Floats]:
     results = np.full((len(names), len(draws)), np.nan)
     for index, values in enumerate(draws.values()):
-        if np.ptp(values) > 1e-12 * np.abs(values).max():
+        if np.isfinite(values).all() and np.ptp(values) > 1e-12 * np.abs(values).max():
             results[:, index] = measure(values)
     return dict(zip(names, results, strict=True))
 
 
-def judge(names: Sequence[str], diagnostics: Mapping[str, Floats], settings: FitSettings, count: int) -> Convergence:
+def judge(
+    names: Sequence[str],
+    diagnostics: Mapping[str, Floats],
+    settings: FitSettings,
+    count: int,
+    remedy: str | None = None,
+) -> Convergence:
     """The verdict on the worst parameter after `count` draws a chain. `names` are the parameters in plain words."""
     bulk, tail, r_hat = diagnostics["ess_bulk"], diagnostics["ess_tail"], diagnostics["r_hat"]
     ess = np.minimum(bulk, tail)
@@ -67,8 +73,8 @@ def judge(names: Sequence[str], diagnostics: Mapping[str, Floats], settings: Fit
             f"“{names[thinnest]}” has only {int(ess[thinnest]):,} effective draws for {part}, of {needed:,} wanted"
         )
     if problems:
-        remedy = "Raise max_draws" if settings.draws is None else "Ask for more draws, or leave their number open"
-        verdict = f"Not converged after {count:,} draws per chain: {', and '.join(problems)}. {remedy}."
+        usual = "Raise max_draws" if settings.draws is None else "Ask for more draws, or leave their number open"
+        verdict = f"Not converged after {count:,} draws per chain: {', and '.join(problems)}. {remedy or usual}."
     else:
         verdict = (
             f"Converged: the chains agree (R-hat at most {r_hat[widest]:.3f}), and every parameter has at least "

@@ -1,4 +1,4 @@
-"""What a lattice adds to the Monte Carlo error of draws that share its nodes, and so look more independent than they are.
+"""What a lattice adds to the Monte Carlo error of draws that share its nodes, and only look independent.
 
 The variance of an average gains two parts. The first is the lattice's own, for smooth weights. It is measured by
 shifting the lattice again and again over a model that is fitted to the draws: a normal density for the normal scores x
@@ -45,7 +45,7 @@ class LatticeError:
         self._excess = roughness - self.counts  # Independent draws would have Poisson counts.
 
     def added(self, scores: Floats, levels: tuple[float | None, ...]) -> list[float]:
-        """For a parameter's normal scores: what to add to 1 / ESS for each quantile level, or for their mean at None."""
+        """For a parameter's normal scores: what to add to 1 / ESS for each quantile level, or the mean at None."""
         scores, terms = scores.ravel(), self._terms
         coefficients = self._regression @ np.bincount(self.of_draw, scores, len(self.counts))
         residual_sd, added = np.std(scores - (terms @ coefficients)[self.of_draw]) + 1e-9, []

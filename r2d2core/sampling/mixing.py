@@ -14,13 +14,13 @@ def mixing(draws: Floats, lattice: LatticeError | None = None) -> tuple[float, f
     """Bulk ESS, tail ESS and R-hat of (chains, draws). A single chain is judged by its two halves."""
     halves, (bulk, *tails) = _halves(draws), _sizes(draws, (None, 0.05, 0.95), lattice)
     r_hats = [_r_hat(_normal_scores(each)) for each in (halves, np.abs(halves - np.median(halves)))]
-    return bulk, min(tails), float(np.fmax(*r_hats))
+    return bulk, min(tails), float(np.fmax.reduce(r_hats))
 
 
 def quantile_errors(draws: Floats, levels: tuple[float, ...], lattice: LatticeError | None = None) -> Floats:
-    """Monte Carlo standard errors: the error in each level, times the quantiles' slope over two such errors each way."""
+    """Monte Carlo standard errors: the error in each level, times the quantiles' slope over two errors each way."""
     at = np.array(levels)
-    errors = np.sqrt(at * (1 - at) / _sizes(draws, levels, lattice))
+    errors = np.sqrt(at * (1 - at) / np.array(_sizes(draws, levels, lattice)))
     ends = np.clip([at - 2 * errors, at + 2 * errors], 0, 1)
     return np.ptp(np.quantile(draws, ends), axis=0) / np.ptp(ends, axis=0) * errors
 
@@ -30,7 +30,8 @@ def _sizes(draws: Floats, levels: tuple[float | None, ...], lattice: LatticeErro
     added = lattice.added(_normal_scores(draws), levels) if lattice else [0.0] * len(levels)
     halves = _halves(draws)
     series = [
-        _normal_scores(halves) if level is None else 1.0 * (halves <= np.quantile(draws, level)) for level in levels
+        _normal_scores(halves) if level is None else (halves <= np.quantile(draws, level)).astype(float)
+        for level in levels
     ]
     return [1 / (1 / _effective_size(each) + more) for each, more in zip(series, added, strict=True)]
 

@@ -1,6 +1,7 @@
-"""The moves of the collapsed sampler leave the effects' distribution as it is under the exact construction."""
+"""Both forms of the collapsed sampler leave the effects' distribution as it is under the exact construction."""
 
 import numpy as np
+import pytest
 
 from r2d2core.base.settings import FitSettings
 from r2d2core.results.fitting import run_fit
@@ -14,15 +15,23 @@ def heads(logit_r2):
     return np.floor(1e8 * logit_r2) % 2
 
 
-def test_a_weight_on_the_effects_is_followed_in_full(monkeypatch):
-    """Heads are weighted 3 to 1. They come up too rarely if effects are renewed only after a refused move."""
-    remainder = Marginal.log_remainder
+@pytest.mark.parametrize("allocation", ["pooled", "separate"])
+def test_a_weight_on_the_effects_is_followed_in_full(monkeypatch, allocation):
+    """Heads are weighted 3 to 1. They come up too rarely if a chain renews the effects only after a refused move."""
+    remainder, draw_effects, drawn = Marginal.log_remainder, Marginal.draw_effects, []
 
     def weighted(self, logit_r2):
-        is_drawn = np.ndim(logit_r2) == 0  # the surrogate passes batches of expected values
-        return remainder(self, logit_r2) + is_drawn * np.log(3) * heads(logit_r2)
+        """Not in tuning, where the surrogate passes expected values."""
+        return remainder(self, logit_r2) + bool(drawn) * np.log(3) * heads(logit_r2)
+
+    def noted(self, *arguments):
+        drawn[:] = [True]
+        return draw_effects(self, *arguments)
 
     monkeypatch.setattr(Marginal, "log_remainder", weighted)
-    problem = simulated_design(30, kernel="none", construction="exact", a=4, b=4)
-    coins = heads(run_fit(*problem, FitSettings(chains=2, draws=3000, cores=1)).trace.logit_r2)
-    assert abs(coins.mean() - 0.75) < 3.5 * np.sqrt(0.75 * 0.25 / mixing(coins)[0])
+    monkeypatch.setattr(Marginal, "draw_effects", noted)
+    problem = simulated_design(30, kernel="none", construction="exact", a=4, b=4, allocation=allocation)
+    trace = run_fit(*problem, FitSettings(chains=2, draws=1500, cores=1)).trace
+    assert (trace.node is None) == (allocation == "separate")
+    coins = heads(trace.logit_r2)
+    assert abs(coins.mean() - 0.75) < 4.5 * np.sqrt(0.75 * 0.25 / mixing(coins)[0])

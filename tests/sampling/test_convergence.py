@@ -33,4 +33,4 @@ def test_a_long_tail_of_w_does_not_lure_the_exact_construction_to_huge_variances
     case = hard_case({"n": 15}, {"construction": "exact", "a": 0.1, "b": b}, seed=1)
     posterior = run_fit(*case, FitSettings(cores=1, chains=2, draws=100))
     assert posterior.draws["w"].max() < 1e6
-    assert posterior.info.acceptance["jump"] > 0.5
+    assert posterior.convergence.min_ess > 50

@@ -64,7 +64,7 @@ def test_reaching_the_cap_is_said_plainly():
 def test_progress_ends_complete_and_an_exception_in_it_stops_the_fit():
     reports = []
     run_fit(*simulated_design(20), SHORT, reports.append)
-    assert list(dict.fromkeys(report.stage for report in reports)) == ["Preparing", "Tuning", "Warming up", "Sampling"]
+    assert list(dict.fromkeys(report.stage for report in reports)) == ["Preparing", "Tuning", "Sampling"]
     assert reports[-1].done == reports[-1].total
     assert np.shape(reports[-1].traces["rho"]) == (2, 60)
 

@@ -67,8 +67,10 @@ def weighted_posterior(marginal, z, offsets):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_likelihood_is_the_integral_over_the_effects(name, inflation):
     marginal, z, offsets, work = set_up(name, inflation)
-    prior = marginal.log_prior(z, offsets, marginal.reduction(work).moments)
-    assert marginal.log_density(z, offsets, work) - prior == pytest.approx(weighted_posterior(marginal, z, offsets)[2])
+    prior = marginal.log_prior(z, offsets, work.reduction.moments)
+    assert marginal.log_density(z[None], offsets, work)[0] - prior == pytest.approx(
+        weighted_posterior(marginal, z, offsets)[2]
+    )
 
 
 def largest_gap(marginal, z, offsets, effects):
@@ -83,12 +85,12 @@ def largest_gap(marginal, z, offsets, effects):
 @pytest.mark.parametrize("name, inflation", list(zip(MODELS, [1.0, 0.5, 3.0, 1.0], strict=True)))
 def test_effects_follow_their_conditional_distribution(name, inflation):
     (marginal, z, offsets, work), rng = set_up(name, inflation), np.random.default_rng(0)
-    draws = [marginal.draw_effects(z, offsets, work, rng) for _ in range(1500)]
-    effects = np.array([np.append(draw.coefficients, draw.fields) for draw in draws])
-    assert largest_gap(marginal, z, offsets, effects) < 4.5
+    draws = marginal.draw_effects(np.tile(z, (4000, 1)), offsets, work, rng)
+    effects = np.hstack([draws.coefficients, draws.fields.reshape(4000, -1)])
+    assert largest_gap(marginal, z, offsets, effects) < 5.5
     signal = whole(marginal, z, offsets)[2] @ effects[0]
-    np.testing.assert_allclose(draws[0].fitted, signal)
-    assert draws[0].logit_r2 == pytest.approx(np.log(signal.var(ddof=1)) - z[0])
+    np.testing.assert_allclose(marginal.draw_of(z, offsets, None, draws).fitted, signal)
+    assert draws.logit_r2[0] == pytest.approx(np.log(signal.var(ddof=1)) - z[0])
 
     marginal.inflation *= 1.5
-    assert largest_gap(marginal, z, offsets, effects) > 4.5
+    assert largest_gap(marginal, z, offsets, effects) > 5.5

@@ -69,5 +69,5 @@ def test_a_wrong_surrogate_costs_speed_and_nothing_else(monkeypatch):
 
     monkeypatch.setattr(Surrogate, "estimate", favouring_long_ranges)
     posterior = fit(0, "published")
-    assert posterior.info.acceptance["jump"] < fitted(0, "published").info.acceptance["jump"] - 0.1
+    assert posterior.info.acceptance.get("jump", 0) < fitted(0, "published").info.acceptance.get("jump", 0) - 0.1
     assert largest_gap(posterior, 0, "published")[0] < LIMIT

@@ -5,6 +5,7 @@ from r2d2core.model.components import build_model
 from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.solvers.dense import DenseSolver
 from tests.factories import simulated_design
+from tests.solvers.factors import gram, smooth
 
 MODELS = {
     "plain": {},
@@ -40,12 +41,12 @@ def test_the_solver_equals_plain_matrix_algebra(changes):
     inverse = np.linalg.inv(np.eye(24) + np.tensordot(variances, kernels[len(model.low_rank) :], 1))
     factor, rows_to_sites = correlations.factor(variances), np.eye(len(model.design.sites))[model.design.sites.index].T
     assert factor.log_determinant == pytest.approx(-np.linalg.slogdet(inverse)[1])
-    np.testing.assert_allclose(factor.gram(vectors), vectors.T @ inverse @ vectors)
+    np.testing.assert_allclose(gram(factor, vectors), vectors.T @ inverse @ vectors)
     np.testing.assert_allclose(factor.solve(vectors), inverse @ vectors)
     np.testing.assert_allclose(factor.precision_diagonal(), np.diag(inverse))
     parts = zip(variances, by_site, model.multipliers, strict=True)
     means = [v * kernel @ rows_to_sites @ (x * (inverse @ vectors[:, 0])) for v, kernel, x in parts]
-    np.testing.assert_allclose(factor.smooth(vectors[:, 0]), means)
+    np.testing.assert_allclose(smooth(factor, vectors[:, 0]), means)
 
 
 @pytest.mark.parametrize("kernel, log_range", [("exponential", -1.0), ("squared-exponential", 1.0)])

@@ -4,6 +4,7 @@ import streamlit as st
 
 from pages.parts.caching import cached
 from pages.parts.open_run import differences, open_run, opened_run
+from pages.parts.remedies import offer_belief
 from pages.parts.text import explained, md, show_warnings
 from pages.parts.widgets import action, field, row
 from pages.parts.workspace import Inputs, Workspace
@@ -38,6 +39,7 @@ def start_panel(workspace: Workspace, inputs: Inputs) -> None:
                 st.rerun()
         if not done:
             show_warnings(design.warnings)
+            offer_belief(workspace, inputs)
             with explained(stop=False):
                 _show_forecast(inputs, workspace.settings.build())
         _sampler_settings(workspace)

@@ -35,7 +35,7 @@ _ROUNDS, _POOLED_ROUNDS = 14, 3
 _STATES_PER_ENTRY, _SWEEPS_PER_ROUND = 200, 12
 """A round's size: enough states for a mixture of several parts, and enough sweeps to average over the shares."""
 _GOOD_ERROR, _BAD_ERROR = 0.2, 2.0
-"""In the surrogate's log density: a median that hardly misshapes the proposal, and a single error that voids the pool."""
+"""In the surrogate's log density: a median that hardly misshapes the proposal, and one error that voids the pool."""
 _LEAST_EFFICIENCY, _TEMPERING = 0.1, 0.8
 """Weights are raised to this power until that share of states counts, so that a few cannot collapse the proposal."""
 _GOOD_EFFICIENCY, _PLATEAU = 0.3, 1.15
@@ -115,9 +115,8 @@ class _Tuner:
             if not (verified and settled):
                 relevant = np.unique(_resample(weights + drawn.frontier, len(weights), self.rng))
                 verified = bool(np.median(self._errors(drawn, relevant)) < _GOOD_ERROR)
-            elif len(pool) == _POOLED_ROUNDS and min(efficiencies[-_POOLED_ROUNDS:]) > _GOOD_EFFICIENCY:
-                if efficiencies[-1] < _PLATEAU * efficiencies[-2]:
-                    return
+            elif len(pool) == _POOLED_ROUNDS and _has_levelled_off(efficiencies[-_POOLED_ROUNDS:]):
+                return
             cloud = marginal.spatial_parameters(self.proposal.draw(self.rng, _CLOUD_POINTS), marginal.inflation)
             self.surrogate = self.nodes.surrogate(cloud[_central(cloud)])
 
@@ -187,6 +186,10 @@ def _axes(marginal: Marginal) -> Axes:
     prior = marginal.prior
     weights = prior.layout.mixing @ prior.weights if isinstance(prior, R2D2Prior) else np.zeros(0)
     return Axes(np.flatnonzero((weights > 0) & (weights < _LONG_TAILED)), -np.log(marginal.rows))
+
+
+def _has_levelled_off(efficiencies: list[float]) -> bool:
+    return min(efficiencies) > _GOOD_EFFICIENCY and efficiencies[-1] < _PLATEAU * efficiencies[-2]
 
 
 def _efficiency(weights: Floats) -> float:

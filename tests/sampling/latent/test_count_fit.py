@@ -114,7 +114,7 @@ def test_a_run_names_the_sampler_that_made_it(short_pilot):
 def test_a_sampler_sent_to_another_process_gives_the_same_draws(short_pilot):
     model, task = build_model(*simulated_design(20, family="poisson")), Task(Bookmark(np.random.default_rng(1)), 15)
     sampler = tuning.tune(model, DENSE.build(model), np.random.default_rng(0), lambda: None)
-    here, apart = (run_stretch(each, task)[1] for each in (sampler, pickle.loads(pickle.dumps(sampler))))
+    here, apart = (run_stretch(each, task)[1].stretch for each in (sampler, pickle.loads(pickle.dumps(sampler))))
     np.testing.assert_array_equal(here.values["coefficients"], apart.values["coefficients"])
 
 

@@ -8,6 +8,7 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.solvers.dense import DenseSolver
 from r2d2core.solvers.vecchia.solver import VecchiaSolver
 from tests.factories import simulated_design
+from tests.solvers.factors import gram, smooth
 
 MODELS = {
     "plain": {},
@@ -33,10 +34,10 @@ def answers(solver, psi, variance):
         "traces": moments.traces,
         "products": moments.products,
         "determinant": factor.log_determinant,
-        "gram": factor.gram(basis),
+        "gram": gram(factor, basis),
         "solve": factor.solve(basis),
         "solve one": factor.solve(model.design.y),
-        "smooth": factor.smooth(model.design.y),
+        "smooth": smooth(factor, model.design.y),
         "diagonal": factor.precision_diagonal(),
     }
 
@@ -68,7 +69,7 @@ def test_a_vanishing_field_leaves_the_noise():
     model = build_model(*simulated_design(59))
     factor = VecchiaSolver(model, 10).at(np.array([-2.0])).factor(np.zeros(1))
     assert factor.log_determinant == pytest.approx(0, abs=1e-12)
-    np.testing.assert_allclose(factor.gram(model.features), model.features.T @ model.features, atol=1e-9)
+    np.testing.assert_allclose(gram(factor, model.features), model.features.T @ model.features, atol=1e-9)
 
 
 @pytest.fixture(scope="module")
@@ -91,8 +92,8 @@ def errors_at(design, neighbours, variance, **kernel):
     diagonal = exact.precision_diagonal()
     return np.array(
         [
-            np.sqrt(np.mean(np.square(ours.smooth(y) - exact.smooth(y)) / (1 - diagonal))) / 10,
-            np.abs(np.sqrt(ours.gram(model.features).diagonal() / exact.gram(model.features).diagonal()) - 1).max(),
+            np.sqrt(np.mean(np.square(smooth(ours, y) - smooth(exact, y)) / (1 - diagonal))) / 10,
+            np.abs(np.sqrt(gram(ours, model.features).diagonal() / gram(exact, model.features).diagonal()) - 1).max(),
             np.abs(ours.precision_diagonal() / diagonal - 1).mean(),
             abs(ours.log_determinant - exact.log_determinant) / len(design),
         ]

@@ -16,6 +16,7 @@ from r2d2core.model.data.from_arrays import design_from_arrays
 from r2d2core.model.spec import ModelSpec
 from r2d2core.sampling.forecast import Forecast, forecast_fit
 from r2d2core.solvers.solver import CROSSOVER_ROWS, build_solver, choose_solver
+from tests.solvers.factors import gram, smooth
 
 
 def large_model(sites, **changes):
@@ -31,7 +32,7 @@ def everything(model, settings):
     correlations, rng = solver.at(psi), np.random.default_rng(0)
     factor, fields = correlations.factor(np.array([2.0])), correlations.draw(rng, 2)
     new = solver.conditional(np.array([psi, psi]), fields, sites_like(model.design.sites, rng.random((3000, 2))))
-    solved = factor.gram(model.features), factor.solve(y), factor.smooth(y), factor.precision_diagonal()
+    solved = gram(factor, model.features), factor.solve(y), smooth(factor, y), factor.precision_diagonal()
     return [correlations.moments().products, factor.log_determinant, fields, *solved, *new]
 
 
