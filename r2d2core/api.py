@@ -19,7 +19,7 @@ from r2d2core.keywords import shows_settings
 from r2d2core.model.data.build import build_design
 from r2d2core.model.idle import idle_warnings
 from r2d2core.model.kernels import KERNELS
-from r2d2core.model.spec import UNNAMED_RESPONSE, ModelSpec
+from r2d2core.model.spec import UNNAMED_RESPONSE, ModelSpec, overridden
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.results.comparison.settings import BeliefChanges, ScoreSettings
 from r2d2core.results.prediction.settings import PredictSettings
@@ -30,8 +30,12 @@ if TYPE_CHECKING:
     import geopandas
     import pandas as pd
 
+    from r2d2core.base.arrays import Floats
+    from r2d2core.model.components import Model
     from r2d2core.present.comparison.comparison import Comparison
     from r2d2core.present.comparison.reweighted import Reweighted
+    from r2d2core.present.comparison.sensitivity import Sensitivity
+    from r2d2core.priors.asking.answer import Elicited
     from r2d2core.priors.exploration import PriorExploration
     from r2d2core.results.checks.checking import Checks
     from r2d2core.results.posterior import Posterior
@@ -148,12 +152,21 @@ class Fit:
 
     @shows_settings(keywords.BeliefKeywords, BeliefChanges)
     def reweight(self, **changes: Unpack[keywords.BeliefKeywords]) -> Reweighted:
-        """The posterior under another `a`, `b`, `construction` or `r2_distribution`, without fitting again."""
+        """The posterior under another belief or `construction`, without fitting again."""
         from r2d2core.present.comparison.reweighted import Reweighter
 
         reweighted = Reweighter(self.posterior).to(BeliefChanges(**changes))
         issue_warnings(reweighted.warnings if reweighted.trusted else [reweighted.verdict])
         return reweighted
+
+    def sensitivity(self) -> Sensitivity:
+        """Any conflict with the belief about R², how much the results depend on it, and each named belief alone."""
+        from r2d2core.present.comparison.reweighted import Reweighter
+        from r2d2core.present.comparison.sensitivity import Sensitivity
+
+        found = Sensitivity(Reweighter(self.posterior))
+        issue_warnings(found.warnings)
+        return found
 
     def report(
         self,
@@ -170,7 +183,9 @@ class Fit:
 
         if checks is not None and not (isinstance(checks, Checks) and checks.are_of(self.posterior.design)):
             raise InputError("These are not checks of this fit. Pass what its `check` returns, or leave them out.")
-        if prediction is not None and not (isinstance(prediction, Prediction) and prediction.model.spec == self.spec):
+        if prediction is not None and not (
+            isinstance(prediction, Prediction) and prediction.model.spec.without_record() == self.spec.without_record()
+        ):
             raise InputError("This is no prediction of this fit. Pass what its `predict` returns, or leave it out.")
         build_report(self.posterior, self.table, checks, prediction).save(path, overwrite=overwrite)
 
@@ -204,12 +219,13 @@ def fit(
     of correlations between them, or a matrix with a row and a column for each row of the data. `progress` is called
     now and then with the `stage`, and the work `done` out of a `total`.
     """
+    from r2d2core.present.sentences.influence import conflict_sentences
     from r2d2core.results.fitting import run_fit
 
     spec, settings, table = _inputs(data, spec, correlation, options)
     design = build_design(table, spec, correlation)
     result = Fit(run_fit(spec, design, settings, progress), table)
-    issue_warnings([*idle_warnings(spec), *result.warnings])
+    issue_warnings([*idle_warnings(spec), *result.warnings, *conflict_sentences(result.posterior)])
     return result
 
 
@@ -227,13 +243,93 @@ def simulate_prior(
     The response is ignored and may be left out, except that counts with no `baseline` give their overall rate.
     `draws` is the number of draws from the prior.
     """
-    from r2d2core.priors.exploration import explore_prior, prior_design
+    from r2d2core.priors.exploration import explore_prior
 
-    unnamed = {"response": UNNAMED_RESPONSE} if spec is None else {}
-    spec, settings, table = _inputs(data, spec, correlation, {**unnamed, **options})
-    design = prior_design(table, spec, correlation)
+    model, settings = _prior_model(data, spec, correlation, options)
+    spec, design = model.spec, model.design
     issue_warnings([*idle_warnings(spec), *design.warnings])
     return explore_prior(spec, design, settings) if draws is None else explore_prior(spec, design, settings, draws)
+
+
+@shows_settings(keywords.PriorKeywords, *_FIT_OPTIONS)
+def simulate_data(
+    data: Any,
+    spec: ModelSpec | None = None,
+    *,
+    r2: float | Sequence[float] | None = None,
+    correlation: Any = None,
+    **options: Unpack[keywords.PriorKeywords],
+) -> pd.DataFrame:
+    """Data simulated on these covariates and sites at each `r2`, to judge which look plausible.
+
+    The columns are `r2`, `row`, `x`, `y`, `signal` and `simulated`. It takes what `simulate_prior` takes.
+    """
+    from r2d2core.priors.asking.pictures import SHOWN_R2, simulated_table
+
+    levels = SHOWN_R2 if r2 is None else [r2] if isinstance(r2, int | float) else r2
+    table, notes = simulated_table(*_prior_model(data, spec, correlation, options), levels)
+    issue_warnings(notes)
+    return table
+
+
+@shows_settings(keywords.PriorKeywords, *_FIT_OPTIONS)
+def elicit(
+    data: Any = None,
+    spec: ModelSpec | None = None,
+    *,
+    roulette: Sequence[float] | None = None,
+    edges: Sequence[float] | None = None,
+    tertiles: Sequence[float] | None = None,
+    quantiles: Mapping[float, float] | None = None,
+    r2_between: Sequence[float] | None = None,
+    plausible: Sequence[float] | None = None,
+    earlier: Fit | str | os.PathLike[str] | None = None,
+    widen: float | None = None,
+    location_between: Sequence[float] | None = None,
+    probability: float | None = None,
+    unrelated_at: float | Sequence[float] | None = None,
+    correlation: Any = None,
+    **options: Unpack[keywords.PriorKeywords],
+) -> Elicited:
+    """Turn one plain statement into a prior. Pass its `settings` to `fit`, or put it in a spec with `record`.
+
+    >>> elicit(quantiles={0.05: 0.2, 0.5: 0.5, 0.95: 0.7})
+
+    roulette: the chips in equal bins of R² from 0 to 1, or in bins with these `edges`.
+    tertiles: two values that cut R² into three equally likely parts.
+    quantiles: for each of two or more chances, the value that R² is under with that chance.
+    r2_between: two values that hold R² with the `probability`, by default 0.9.
+    plausible: the least and the most R² at which the data of `simulate_data` look plausible.
+    earlier: a fit or a run of other data. The spread of its logit R² is multiplied by `widen`, by default 2.
+    location_between: two values that hold location's share of the explained part with the `probability`.
+    unrelated_at: the distance at which sites are nearly unrelated, or a 90% interval for it. This alone needs
+    `data` and the settings of the model.
+    """
+    from r2d2core.priors.asking.question import ask
+
+    def model() -> Model:
+        if data is None:
+            raise InputError("A distance is judged against your sites. Give the data and its coords.")
+        return _prior_model(data, spec, correlation, options)[0]
+
+    sort_settings(options, *_FIT_OPTIONS)
+    doubts: list[str] = []
+    answers: dict[str, Any] = {"roulette": roulette, "edges": edges, "tertiles": tertiles, "quantiles": quantiles}
+    answers |= {"r2_between": r2_between, "plausible": plausible, "earlier": earlier, "widen": widen}
+    answers |= {"location_between": location_between, "probability": probability, "unrelated_at": unrelated_at}
+    elicited = ask(answers, model, lambda run: earlier_r2(run, doubts.append))
+    issue_warnings([*doubts, *elicited.warnings])
+    return elicited
+
+
+def earlier_r2(run: Fit | str | os.PathLike[str], warn: Callable[[str], None]) -> tuple[Floats, str]:
+    """The draws of R² in an earlier run, and what to call it."""
+    if not isinstance(run, Fit | str | os.PathLike):
+        raise InputError("An earlier run is a Fit, a run folder or a zip of one. Give one of these.")
+    earlier = run if isinstance(run, Fit) else load(run)
+    if not earlier.converged:
+        warn("The earlier run has not converged, so its R² may be off. Fit it again with more draws.")
+    return earlier.posterior.draws["r2"], f"{earlier.posterior.design.response.label} in {earlier.table.name}"
 
 
 @shows_settings(keywords.CheckKeywords, ScoreSettings, Placement)
@@ -293,6 +389,17 @@ def _posteriors(fits: Any) -> Any:
     return fits.posterior if isinstance(fits, Fit) else fits
 
 
+def _prior_model(
+    data: Any, spec: ModelSpec | None, correlation: Any, options: Mapping[str, Any]
+) -> tuple[Model, FitSettings]:
+    """The response may be left out."""
+    from r2d2core.priors.exploration import prior_model
+
+    unnamed = {"response": UNNAMED_RESPONSE} if spec is None else {}
+    spec, settings, table = _inputs(data, spec, correlation, {**unnamed, **options})
+    return prior_model(table, spec, correlation), settings
+
+
 def _inputs(
     data: Any, spec: ModelSpec | None, correlation: Any, options: Mapping[str, Any]
 ) -> tuple[ModelSpec, FitSettings, Table]:
@@ -300,7 +407,7 @@ def _inputs(
     model, sampling, reading, join = sort_settings(options, *_FIT_OPTIONS)
     if spec is not None and not isinstance(spec, ModelSpec):
         raise InputError("The second argument is a ModelSpec. Give settings by name, as in response='zinc'.")
-    model = (spec.model_dump(exclude_defaults=True) if spec else {}) | model
+    model = overridden(spec.model_dump(exclude_defaults=True) if spec else {}, model)
     if correlation is not None:
         kernel = "function" if callable(correlation) else "matrix"
         if model.setdefault("kernel", kernel) != kernel:

@@ -114,6 +114,8 @@ class CheckKeywords(PlacementKeywords, total=False):
 class BeliefKeywords(TypedDict, total=False):
     a: float | None
     b: float | None
+    belief: Mapping[str, Sequence[float] | str] | None
+    belief_weight: Mapping[str, float] | None
     construction: Literal["published", "exact"] | None
     r2_distribution: Literal["beta", "kumaraswamy"] | None
 

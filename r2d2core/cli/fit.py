@@ -34,6 +34,7 @@ def command(
     check_output_folder(out, overwrite=overwrite)
 
     from r2d2core.model.data.build import build_design
+    from r2d2core.present.sentences.influence import belief_findings
     from r2d2core.results.fitting import run_fit
     from r2d2core.runs.saving import save_run
     from r2d2core.sampling.forecast import forecast_fit
@@ -57,7 +58,7 @@ def command(
         save(out, overwrite=overwrite)
     except InputError as error:
         raise InputError(f"{error}{_rescue(save)}") from None
-    say(f"Saved to {out}")
+    say("\n".join([*belief_findings(posterior), f"Saved to {out}"]))
 
 
 def _rescue(save: Callable[[Path], None]) -> str:

@@ -16,7 +16,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.flags import flag_name
 from r2d2core.base.options import Options
 from r2d2core.cli.flag_names import CLASS_PANELS, PANELS, PLACEHOLDERS, WITHOUT_FLAG
-from r2d2core.model.spec import ModelSpec
+from r2d2core.model.spec import ModelSpec, overridden
 
 Command = Callable[..., None]
 Data = Annotated[Path, typer.Argument(metavar="DATA", help="A table or geodata file.", show_default=False)]
@@ -30,6 +30,10 @@ _MAX_SPEC_BYTES = 4_000_000
 _PANEL_OF = {name: panel for panel, names in PANELS.items() for name in names}
 _SPEC_HELP = "A model as JSON, such as a run's spec.json. Flags override it."
 _SPEC_FILE = Annotated[Path | None, typer.Option("--spec", metavar="FILE", help=_SPEC_HELP, rich_help_panel="Model")]
+_RECORD_HELP = "A prior and who stated it, from r2d2 elicit or the Prior page. Flags override it."
+_RECORD_FILE = Annotated[
+    Path | None, typer.Option("--record", metavar="FILE", help=_RECORD_HELP, rich_help_panel="Prior")
+]
 _keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY, default=None)
 
 
@@ -62,7 +66,7 @@ def with_flags(command: Command) -> Command:
     ]
     fields = sorted(((name, group) for group, names in offered.items() for name in names), key=_place_in_help)
     if ModelSpec in offered:
-        own.append(_keyword("spec_file", annotation=_SPEC_FILE))
+        own += [_keyword("spec_file", annotation=_SPEC_FILE), _keyword("record_file", annotation=_RECORD_FILE)]
     parameters = [*own, *(_parameter(*field) for field in fields)]
     run.__dict__["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
@@ -123,10 +127,16 @@ def _build(group: type[Options], names: tuple[str, ...], values: dict[str, Any],
     chosen = dict(flags.defaults or {})
     if group is ModelSpec and (path := values.pop("spec_file")):
         chosen |= _read_spec(path)
+    if group is ModelSpec and (path := values.pop("record_file")):
+        from r2d2core.priors.asking.record import load_record
+
+        chosen |= load_record(path)
+    given = {}
     for name in names:
         if (value := values.pop(name)) is not None:
             pairs = any(get_origin(each) is dict for each in _alternatives(group.model_fields[name].annotation))
-            chosen[name] = _pairs(name, value) if pairs else value
+            given[name] = _pairs(name, value) if pairs else value
+    chosen = overridden(chosen, given)
     for name, field in group.model_fields.items():
         if field.is_required() and name not in chosen:
             raise InputError(f"{flag_name(name)} is missing. {field.description}")

@@ -56,10 +56,12 @@ def command(
 
 def _with_interval(spec: ModelSpec, low: float, high: float) -> ModelSpec:
     from r2d2core.priors.elicitation import from_interval
-    from r2d2core.priors.r2_family import r2_family
+    from r2d2core.priors.r2_family import Beta, Kumaraswamy
 
     if not PRIORS[spec.prior].takes_belief:
         raise InputError("Only the R2D2 prior takes a belief about R². Leave out --r2-between, or --prior.")
-    belief = from_interval(low, high, family=type(r2_family(spec)))
+    if spec.belief:
+        raise InputError("--r2-between states one belief, and this model pools named ones. Leave one of the two out.")
+    belief = from_interval(low, high, family=Kumaraswamy if spec.r2_distribution == "kumaraswamy" else Beta)
     say(f"Using --a {belief.a:g} --b {belief.b:g}, found from --r2-between. Give these to r2d2 fit.")
     return spec.replace(a=belief.a, b=belief.b)

@@ -20,7 +20,9 @@ Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write t
 def command(run: RunFolder, changes: BeliefChanges, out: Out = None, overwrite: Overwrite = False) -> None:
     """Show what another belief about R² would have given, without fitting again."""
     if not changes.given:
-        raise InputError("There is nothing to change. Give --a, --b or --construction.")
+        raise InputError(
+            "There is nothing to change. Give --a, --b, --belief or --construction, or use r2d2 sensitivity."
+        )
     if out is not None:
         if out.suffix.lower() != ".csv":
             raise InputError(f"The summary is saved as CSV, so end '{out.name}' in .csv.")
@@ -36,7 +38,9 @@ def command(run: RunFolder, changes: BeliefChanges, out: Out = None, overwrite: 
     if not reweighted.trusted:
         warn(reweighted.verdict)
         folder = run if run.is_dir() else Path()
-        flags = [word for name, value in changes.given.items() for word in (flag_name(name), str(value))]
+        flags = [
+            word for name, value in changes.given.items() for each in _values(value) for word in (flag_name(name), each)
+        ]
         words = ["r2d2", "fit", str(folder / layout.DATA), "--spec", str(folder / layout.SPEC), *flags]
         say(f"To refit{'' if run.is_dir() else ', in the unzipped run'}:\n{shlex.join(words)} --out refit")
         if out is not None:
@@ -48,3 +52,10 @@ def command(run: RunFolder, changes: BeliefChanges, out: Out = None, overwrite: 
     if out is not None:
         write_whole(out, csv_bytes(reweighted.summary.reset_index()))
         say(f"Saved to {out}")
+
+
+def _values(value: object) -> list[str]:
+    """One for each time that its flag is given."""
+    if not isinstance(value, dict):
+        return [str(value)]
+    return [f"{key}={','.join(map(str, item)) if isinstance(item, tuple) else item}" for key, item in value.items()]

@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_serializer, model_validator
 
+from r2d2core.base.errors import InputError
 from r2d2core.base.options import OneOf, Options
 from r2d2core.model.families import FAMILIES
 from r2d2core.model.kernels import KERNELS
@@ -16,14 +18,18 @@ from r2d2core.model.statement import Statement
 UNNAMED_RESPONSE = "the response"
 """Stands in where only the prior is asked for, and no response is named."""
 
+
+def split_pair(pair: Any) -> Any:
+    """On the command line the two shapes of a belief come as 'A,B'."""
+    return pair.split(",") if isinstance(pair, str) else pair
+
+
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda names: (names,) if isinstance(names, str) else names)]
 SHAPE_BOUNDS = (0.01, 100_000)
 Shape = Annotated[float, Field(ge=SHAPE_BOUNDS[0], le=SHAPE_BOUNDS[1])]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
-Shapes = Annotated[
-    tuple[Shape, Shape], BeforeValidator(lambda pair: pair.split(",") if isinstance(pair, str) else pair)
-]
+Shapes = Annotated[tuple[Shape, Shape], BeforeValidator(split_pair)]
 
 MAX_BELIEFS, MAX_BELIEF_NAME = 12, 60
 ADDED_IN_FORMAT = dict.fromkeys(
@@ -42,7 +48,7 @@ class ModelSpec(Options):
     )
     crs: str = Field(default="auto", description="What the coordinates are: auto, planar, lonlat or EPSG:N.")
     true_distances: bool = Field(
-        default=False, description="For a map projection: measure distances on the ground, in km, not on the map."
+        default=False, description="For a map projection: measure distances on the ground, not on the map."
     )
     covariates: Names = Field(default=(), description="A column that may explain the response.")
     groups: Names = Field(default=(), description="A grouping column; each level gets its own effect.")
@@ -269,3 +275,24 @@ class ModelSpec(Options):
             if broken:
                 raise ValueError(message)
         return self
+
+
+def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings with these changes, where a new belief about R² replaces an old one that had the other form."""
+    kept = dict(settings)
+    if changes.get("belief"):
+        weights = kept.pop("belief_weight", None)
+        if isinstance(weights, dict) and isinstance(changes["belief"], Mapping):
+            kept["belief_weight"] = {name: weight for name, weight in weights.items() if name in changes["belief"]}
+        kept = {name: value for name, value in kept.items() if name not in ("a", "b", "r2_distribution")}
+    elif kept.get("belief") and ("a" in changes or "b" in changes):
+        if not ("a" in changes and "b" in changes):
+            raise InputError("This model pools named beliefs. To put one belief in their place, give both a and b.")
+        kept = {name: value for name, value in kept.items() if name not in ("belief", "belief_weight")}
+    elif isinstance(kept.get("belief_weight"), dict) and isinstance(changes.get("belief_weight"), Mapping):
+        changes = (
+            {**changes, "belief_weight": kept["belief_weight"] | dict(changes["belief_weight"])}
+            if changes["belief_weight"]
+            else changes
+        )
+    return kept | dict(changes)

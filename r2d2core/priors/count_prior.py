@@ -5,6 +5,7 @@ its own: a spec and a design always give the same prior.
 """
 
 from functools import cached_property, lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import optimize, special
@@ -28,6 +29,8 @@ _LEVELS = np.concatenate([[0.002, 0.01], np.linspace(0.025, 0.975, 20), [0.99, 0
 _GRID_POINTS = 240
 _LARGEST_SHAPE = 200.0
 """Where W alone cannot make R² narrow enough, the best fit would otherwise fix W at a point."""
+_CURVES = WeakKeyDictionary[Model, Curves]()
+"""Kept as long as the model is, so that what follows a fit need not simulate them again."""
 
 
 class CountPrior(R2D2Prior):
@@ -61,6 +64,12 @@ class CountPrior(R2D2Prior):
 
 def calibration_curves(model: Model) -> Curves:
     """From signals with shares and kernel parameters from their priors. They serve every belief."""
+    if model not in _CURVES:
+        _CURVES[model] = _simulate_curves(model)
+    return _CURVES[model]
+
+
+def _simulate_curves(model: Model) -> Curves:
     rng, low_rank = np.random.default_rng(0), len(model.low_rank)
     each = int(np.clip(_SIGNAL_VALUES / len(model.design), *_SIGNALS)) // _NODES
     # A Latin hypercube: each entry of psi is at the middle of each of its equally likely cells once.

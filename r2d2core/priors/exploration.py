@@ -10,7 +10,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.files import output_folder
 from r2d2core.base.settings import FitSettings
 from r2d2core.base.spreadsheet import csv_bytes
-from r2d2core.model.components import build_model
+from r2d2core.model.components import Model, build_model
 from r2d2core.model.data.build import Correlation, build_design
 from r2d2core.model.design import Design
 from r2d2core.model.families import FAMILIES
@@ -62,6 +62,10 @@ def prior_design(table: Table, spec: ModelSpec, correlation: Correlation = None)
     if needs_response(spec) and spec.response == UNNAMED_RESPONSE:
         raise InputError("For counts R² depends on the overall rate. Name the response, or state a rate (--baseline).")
     return build_design(table, spec, correlation, with_response=needs_response(spec))
+
+
+def prior_model(table: Table, spec: ModelSpec, correlation: Correlation = None) -> Model:
+    return build_model(spec, prior_design(table, spec, correlation))
 
 
 def explore_prior(

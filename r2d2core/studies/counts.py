@@ -21,7 +21,8 @@ def draw_counts(spec: ModelSpec, design: Design, rng: np.random.Generator) -> Tr
     if spec.overdispersion:
         own = Component("overdispersion", "rows", rows, rows)
         structure = replace(structure, components=[*structure.components, own])
-    prior = CountPrior(build_model(spec, design)).w
+    w = CountPrior(build_model(spec, design)).w
+    prior = w.members[rng.choice(len(w.members), p=w.weights) if len(w.members) > 1 else 0]
     variances = prior.scale * rng.gamma(prior.a) / rng.gamma(prior.b) * structure.draw_shares(rng)
     effects = structure.draw_effects(variances, rng)
     intercept = rng.normal(spec.intercept_mean, np.sqrt(spec.intercept_variance))

@@ -84,6 +84,7 @@ def _core_scenarios() -> dict[str, Scenario]:
     }
 
 
+_POOL: dict[str, Any] = {"belief": {"low": (2, 10), "high": (12, 4)}, "belief_weight": {"low": 2}}
 _CLASSICAL = {"coefficient_variance": 0.5, "variance_shape": 3, "variance_scale": 2}
 
 
@@ -115,6 +116,11 @@ SCENARIOS: dict[str, Scenario] = _core_scenarios() | {
     "kumaraswamy-leroux": Scenario(
         "Kumaraswamy prior on R², Leroux regions",
         {"construction": "exact", "r2_distribution": "kumaraswamy", "kernel": "leroux", "a": 3, "b": 2},
+    ),
+    "pool-published": Scenario("Two weighted beliefs, published construction", _POOL),
+    "pool-exact": Scenario(
+        "Two weighted beliefs, exact construction, a stated share of location",
+        _POOL | {"construction": "exact", "location_share": 0.3, "concentration": 3},
     ),
     "half-blocked": Scenario(
         "Half of the variance to space, blocked kernel", {"allocation": "half", "kernel": "blocked", "block": "block"}

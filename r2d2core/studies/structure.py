@@ -61,6 +61,9 @@ class Structure:
         if self.spec.allocation == "half":
             others = sum(name != "spatial" for name in self.names)
             weights = [0.5 if name == "spatial" else 0.5 / others for name in self.names]
+        if (mean := self.spec.location_share) is not None:
+            others = len(self.names) - 1
+            weights = [2 * mean if name == "spatial" else 2 * (1 - mean) / others for name in self.names]
         return rng.dirichlet(self.spec.concentration * np.array(weights))
 
     def s_gamma(self, shares: Floats) -> tuple[float, float]:

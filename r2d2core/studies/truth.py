@@ -55,7 +55,11 @@ def draw_measurements(spec: ModelSpec, design: Design, rng: np.random.Generator)
 
 def _draw_odds(spec: ModelSpec, rng: np.random.Generator) -> float:
     """R² / (1 - R²). The a-th power of a Kumaraswamy variable is Beta(1, b)."""
-    r2 = rng.beta(1, spec.b) ** (1 / spec.a) if spec.r2_distribution == "kumaraswamy" else rng.beta(spec.a, spec.b)
+    a, b = spec.a, spec.b
+    if spec.belief:
+        weights = np.array([spec.belief_weight.get(name, 1) for name in spec.belief])
+        a, b = list(spec.belief.values())[rng.choice(len(weights), p=weights / weights.sum())]
+    r2 = rng.beta(1, b) ** (1 / a) if spec.r2_distribution == "kumaraswamy" else rng.beta(a, b)
     return r2 / (1 - r2)
 
 

@@ -35,5 +35,5 @@ class Reweighted(WeightedDraws):
 
 class Reweighter(PriorRatio):
     def to(self, changes: BeliefChanges) -> Reweighted:
-        spec = self.posterior.spec.replace(**changes.given)
+        spec = changes.applied_to(self.posterior.spec)
         return Reweighted(self.posterior, spec, *self.weigh(spec))

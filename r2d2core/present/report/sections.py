@@ -13,6 +13,9 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.text import counted, name_rows
 from r2d2core.model.names import component_words, model_words, split_name
 from r2d2core.model.samples import SAMPLES
+from r2d2core.model.spec import ModelSpec
+from r2d2core.present.comparison.reweighted import Reweighter
+from r2d2core.present.comparison.sensitivity import Sensitivity
 from r2d2core.present.plots.charts import Chart
 from r2d2core.present.plots.draws import COMPARED, FRACTIONS, TRACED, density_chart, trace_charts
 from r2d2core.present.plots.intervals import covariate_effects, group_axis_label, interval_chart
@@ -27,6 +30,7 @@ from r2d2core.present.report.maps import draw_maps
 from r2d2core.present.sentences.checks import score_table
 from r2d2core.present.sentences.findings import findings
 from r2d2core.present.sentences.labels import effect_units, fitted_words
+from r2d2core.priors.asking.record import record_rows
 from r2d2core.priors.description import describe_priors, measure_gap
 from r2d2core.priors.r2_family import r2_family
 from r2d2core.priors.simulation import prior_draws
@@ -85,6 +89,7 @@ def data(posterior: Posterior, table: Table) -> Iterator[Block]:
 def prior(posterior: Posterior) -> Iterator[Block]:
     spec = posterior.spec
     yield Facts(describe_priors(spec, posterior.design))
+    yield from elicitation(spec)
     try:
         induced = prior_draws(spec, posterior.design, posterior.settings)
     except InputError as error:
@@ -108,6 +113,19 @@ def prior(posterior: Posterior) -> Iterator[Block]:
     lines = [(name, *np.quantile(values, [0.05, 0.5, 0.95])) for name, values in r2.items()]
     frame = pd.DataFrame(lines, columns=["Distribution", "5%", "Median", "95%"])
     yield Listing("R2", "Variance explained (R²).", frame)
+    if len(spec.belief) > 1 and posterior.model.prior.takes_belief:
+        found = Sensitivity(Reweighter(posterior))
+        caption = "Medians and 95% intervals under the pool, and under each belief alone by reweighting."
+        yield Listing("Each belief", caption, found.table.rename_axis(" ").reset_index())
+        yield from (Text(warning, "note") for warning in found.warnings)
+
+
+def elicitation(spec: ModelSpec) -> Iterator[Block]:
+    """The record of who stated what."""
+    if rows := record_rows(spec):
+        yield Text("The prior was elicited as follows.")
+        yield from (Facts({heading: text for heading, text in row.items() if text}) for row in rows)
+        yield Listing("Elicitation", "Who stated what, when and why.", pd.DataFrame(rows), printed=False)
 
 
 def estimates(posterior: Posterior) -> Iterator[Block]:

@@ -9,6 +9,7 @@ import pandas as pd
 from r2d2core.base.arrays import Floats
 from r2d2core.base.text import number, quote, quoted
 from r2d2core.model.names import prior_words, split_name
+from r2d2core.model.prior import BELIEF_SETTINGS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.present.sentences.labels import fitted_words
 from r2d2core.results.checks.checking import METHODS
@@ -24,7 +25,7 @@ SMALLEST_CLEAR_ELPD = 4
 _FIRST = {"r2": 0, "beta": 1}
 _OF_R2D2 = ("w", "phi")
 _UNLISTED = ("intercept", "beta_std", "rate_ratio", "odds_ratio")
-_TOLD_ELSEWHERE = {"response", "transform", "prior", "a", "b", "r2_distribution", "construction"}
+_TOLD_ELSEWHERE = {"response", "transform", "prior", *BELIEF_SETTINGS, "construction", "statements"}
 
 
 def shown_parameters(fit: Posterior) -> list[str]:

@@ -37,7 +37,8 @@ def from_location_share(low: float, high: float, probability: float = 0.9) -> El
     _require_possible(settings, "Location's share cannot be so narrow, or so near 0 or 1. State a milder belief.")
     return Elicited(
         "location",
-        f"{100 * probability:.3g}% sure that location is between {100 * low:.3g}% and {100 * high:.3g}% of the explained part.",
+        f"{100 * probability:.3g}% sure that location is between {100 * low:.3g}% and {100 * high:.3g}% of the "
+        "explained part.",
         f"{share.name} fits exactly: the spatial effect has the Dirichlet weight {number(share.a)}, and the other "
         f"components have {number(share.b)} between them.",
         settings | {"shares": None},
@@ -65,11 +66,9 @@ def from_distance(model: Model, low: float, high: float | None = None) -> Elicit
         )
     middle, (factor, shape_sd) = math.sqrt(ends[0] * ends[-1]), _reach(model)
     settings = {"range_median": float(f"{middle / factor:.5g}"), "range_log_sd": model.spec.range_log_sd}
-    stated = f"Sites about {number(middle)} {unit} apart are nearly unrelated."
+    stated = f"Sites about {middle:g} {unit} apart are nearly unrelated."
     if len(ends) == 2:
-        stated = (
-            f"90% sure that sites become nearly unrelated between {number(ends[0])} and {number(ends[1])} {unit} apart."
-        )
+        stated = f"90% sure that sites become nearly unrelated between {ends[0]:g} and {ends[1]:g} {unit} apart."
         wanted = math.log(ends[1] / ends[0]) / (2 * _Z_95)
         if wanted <= shape_sd:
             raise InputError(
@@ -84,7 +83,8 @@ def from_distance(model: Model, low: float, high: float | None = None) -> Elicit
         "range",
         stated,
         f"The range ρ is log-normal with median {number(settings['range_median'])} {unit} and log sd "
-        f"{number(settings['range_log_sd'])}. This kernel's correlation falls to {PRACTICAL_CORRELATION} at {number(factor)} ρ.",
+        f"{number(settings['range_log_sd'])}. This kernel's correlation falls to {PRACTICAL_CORRELATION} at "
+        f"{number(factor)} ρ.",
         settings,
         {"method": "distance", "low": ends[0], "high": None if high is None else ends[1]},
         (

@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, special
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
+from r2d2core.base.settings import FitSettings
 from r2d2core.base.text import listing
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.priors.asking.answer import as_numbers
 from r2d2core.priors.count_r2 import baseline_rate
-from r2d2core.priors.ensemble import Ensemble
+from r2d2core.priors.ensemble import Ensemble, build_ensemble
 from r2d2core.priors.implied import mean_shares
 
 SHOWN_R2 = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
@@ -52,6 +54,17 @@ def simulate_data(
         raise InputError("The signal is the same in every row, so it has no R². Shorten the range, or add a covariate.")
     shape = _standardised(signal)
     return _counts(model, shape, levels, rng) if model.family.simulated_r2 else _measurements(shape, levels, rng)
+
+
+def simulated_table(model: Model, settings: FitSettings, r2s: Sequence[float]) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """A row for each R² and each row of the data, and the notes."""
+    found, sites = simulate_data(model, build_ensemble(model, settings), r2s, settings.seed), model.design.sites
+    place = dict(zip("xy", sites.coordinates[sites.index].T, strict=True)) if sites.located else {}
+    parts = [
+        pd.DataFrame({"r2": r2, "row": model.design.rows, **place, "signal": signal, "simulated": response})
+        for r2, signal, response in zip(found.r2, found.signal, found.response, strict=True)
+    ]
+    return pd.concat(parts, ignore_index=True), found.notes
 
 
 def _fields(model: Model, ensemble: Ensemble, pick: int) -> Floats:

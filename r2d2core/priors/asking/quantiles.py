@@ -22,6 +22,7 @@ POOR_FIT = 0.05
 """A cumulative chance that is off by more than this is one chip in twenty, and can be seen."""
 _EXACT_FIT = 0.0005
 _MOST_POINTS = 100
+_TWO_MINDS = "If you have two possibilities in mind, state each as a named belief."
 _SPILL = 0.01
 """The chance left on each side of the only bins with chips, where these alone would not fix a Beta."""
 
@@ -120,7 +121,8 @@ def fit_beta(values: Floats, chances: Floats) -> Beta:
     best = min(fits, key=lambda found: found.cost).x
     if np.abs(best[:, None] - bounds).min() < 0.01:
         raise InputError(
-            "No Beta distribution that can be fitted is so narrow, so wide or so near 0 or 1. State a milder belief."
+            "No Beta distribution that can be fitted is so narrow, so wide or so near 0 or 1. State a milder belief. "
+            + _TWO_MINDS
         )
     return Beta(*(float(f"{shape:.5g}") for shape in np.exp(best)))
 
@@ -136,7 +138,7 @@ def judged(
     if misfit > POOR_FIT:
         warnings += (
             f"No Beta fits this well: you gave R² under {values[worst]:.3g} a chance of {chances[worst]:.0%}, and the "
-            f"closest gives it {fitted[worst]:.0%}. If you have two possibilities in mind, state each as a named belief.",
+            f"closest gives it {fitted[worst]:.0%}. {_TWO_MINDS}",
         )
     return about_r2(belief, stated, "fits exactly" if misfit < _EXACT_FIT else quality, answers, misfit, warnings)
 

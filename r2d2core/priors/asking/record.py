@@ -1,10 +1,13 @@
 """Putting an elicited prior into a spec, and the record of who stated it, when and why."""
 
 import json
+import os
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from r2d2core.base.errors import InputError
+from r2d2core.base.files import check_output_file, write_whole
 from r2d2core.model.prior import PRIORS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.model.statement import Statement
@@ -45,7 +48,13 @@ def record(
     why: str = "",
     when: str | None = None,
 ) -> ModelSpec:
-    """`adopt`, with an entry in the record in place of the last one on that topic and of that name."""
+    """The spec with this prior, and with who stated it, when and why in its `statements`.
+
+    With a `name` a belief about R² joins the pool; without one it replaces the pool. The entry takes the place of any
+    earlier one on that topic and of that name.
+    """
+    if not (isinstance(spec, ModelSpec) and isinstance(elicited, Elicited)):
+        raise InputError("A record is made from a ModelSpec and what `elicit` returns. Give these, in that order.")
     adopted = adopt(spec, elicited, name=name, weight=weight)
     statement = Statement(
         topic=elicited.topic,
@@ -117,3 +126,18 @@ def read_record(content: bytes) -> dict[str, Any]:
     # A key that is no setting at all stays in, to be refused by name.
     of_prior = {name: value for name, value in found.items() if name in names or name not in ModelSpec.model_fields}
     return ModelSpec(response="y", **of_prior).model_dump(mode="python", include=names)
+
+
+def save_record(spec: ModelSpec, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write the prior of a spec and its statements as JSON, for `load_record`, `--record` and the Prior page."""
+    check_output_file(Path(path), overwrite=overwrite)
+    write_whole(Path(path), record_bytes(spec))
+
+
+def load_record(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The prior and the statements in a record or a spec file, as keywords for `fit` or `ModelSpec.replace`."""
+    try:
+        with Path(path).open("rb") as file:
+            return read_record(file.read(MAX_RECORD_BYTES + 1))
+    except OSError as error:
+        raise InputError(f"The record '{path}' cannot be read: {error.strerror}. Check its name.") from None

@@ -4,6 +4,7 @@ Two R2D2 priors differ in one factor of the joint density: that of log W under t
 of the realised logit(R²) under the exact one. A draw's weight is the new factor over the old, Pareto-smoothed.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,8 +19,8 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.count_prior import CountPrior, calibration_curves
 from r2d2core.priors.count_r2 import Curves
 from r2d2core.priors.description import unreached_belief
-from r2d2core.priors.r2_family import Beta, r2_family
-from r2d2core.priors.r2d2_density import published_log_density
+from r2d2core.priors.r2_family import beta_mixture, r2_family
+from r2d2core.priors.r2d2_density import published_mixture_log_density
 from r2d2core.results.chunks import chunks
 from r2d2core.results.importance import largest_trusted_k, smooth_weights
 from r2d2core.results.posterior import Posterior
@@ -104,10 +105,17 @@ class PriorRatio:
 
     def log_ratios(self, spec: ModelSpec) -> Floats:
         """For each draw, the log of the new prior over the fitted one."""
-        return self._log_factor(spec) - self._fitted
+        return self._log_factor(spec) - self.fitted_log_factor
+
+    def posterior_weights(self, members: Sequence[ModelSpec], weights: Sequence[float]) -> Floats:
+        """The weights of the fitted pool's members after the data: each one's mean part of the pooled density."""
+        return np.array(
+            [weight * np.exp(self.log_ratios(spec)).mean() for spec, weight in zip(members, weights, strict=True)]
+        )
 
     @cached_property
-    def _fitted(self) -> Floats:
+    def fitted_log_factor(self) -> Floats:
+        """For each draw, the log of the factor that holds the fitted belief."""
         return self._log_factor(self.posterior.spec)
 
     @cached_property
@@ -122,10 +130,9 @@ class PriorRatio:
     def _log_factor(self, spec: ModelSpec) -> Floats:
         trace, log_w = self.posterior.trace, self._log_w
         if self.posterior.model.family.simulated_r2:
-            w = self._count_prior(spec).w
-            return Beta(w.a, w.b).log_density_logit(log_w - np.log(w.scale))
+            return self._count_prior(spec).w.log_density_log(log_w)
         if spec.construction == "exact":
             return r2_family(spec).log_density_logit(trace.logit_r2.ravel())
         alpha, beta = trace.s_gamma.reshape(-1, 2).T
-        parts = chunks(len(log_w), _DRAWS_AT_ONCE)
-        return np.concatenate([published_log_density(log_w[at], alpha[at], beta[at], spec.a, spec.b) for at in parts])
+        parts, belief = chunks(len(log_w), _DRAWS_AT_ONCE), beta_mixture(spec)
+        return np.concatenate([published_mixture_log_density(log_w[at], alpha[at], beta[at], belief) for at in parts])

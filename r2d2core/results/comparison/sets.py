@@ -8,7 +8,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import build_model
 from r2d2core.model.design import Design
-from r2d2core.model.prior import PRIORS
+from r2d2core.model.prior import BELIEF_SETTINGS, PRIORS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.comparison.settings import SETS
 from r2d2core.sampling.driver import check_fit
@@ -69,11 +69,11 @@ def left_out(label: str, reason: object) -> str:
 
 def _priors(spec: ModelSpec) -> Iterator[Candidate]:
     """The two that ignore the belief get the default one, so that a set is the same from each of its members."""
-    belief = {name: ModelSpec.model_fields[name].default for name in ("a", "b", "r2_distribution")}
+    belief = {name: ModelSpec.model_fields[name].default for name in BELIEF_SETTINGS}
     for prior in ("vague", "pc"):
         yield prior, PRIORS[prior].short_label, {} if prior == spec.prior else {"prior": prior, **belief}
     for a, b in _BELIEFS:
-        yield f"beta-{a:g}-{b:g}", f"Beta({a:g}, {b:g})", {"prior": "r2d2", "a": a, "b": b, "r2_distribution": "beta"}
+        yield f"beta-{a:g}-{b:g}", f"Beta({a:g}, {b:g})", belief | {"prior": "r2d2", "a": a, "b": b}
 
 
 def _sensitivity(spec: ModelSpec, design: Design, notes: list[str]) -> Iterator[Candidate]:

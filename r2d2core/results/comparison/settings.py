@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from r2d2core.base.options import Options
-from r2d2core.model.spec import ModelSpec
+from r2d2core.model.spec import ModelSpec, overridden, split_pair
 from r2d2core.results.checks.settings import CheckSettings
 
 SETS = {
@@ -31,9 +31,14 @@ class BeliefChanges(Options):
 
     a: float | None = _as_fitted("a")
     b: float | None = _as_fitted("b")
+    belief: dict[str, Annotated[tuple[float, float], BeforeValidator(split_pair)]] | None = _as_fitted("belief")
+    belief_weight: dict[str, float] | None = _as_fitted("belief_weight")
     construction: Literal["published", "exact"] | None = _as_fitted("construction")
     r2_distribution: Literal["beta", "kumaraswamy"] | None = _as_fitted("r2_distribution")
 
     @property
     def given(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True)
+
+    def applied_to(self, spec: ModelSpec) -> ModelSpec:
+        return ModelSpec(**overridden(spec.model_dump(), self.given))

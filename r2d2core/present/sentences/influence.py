@@ -1,0 +1,78 @@
+"""Conflict between the data and the belief about R², and the results' dependence on it, in plain sentences."""
+
+import numpy as np
+import pandas as pd
+
+from r2d2core.base.text import number, percent, quoted
+from r2d2core.model.names import split_name
+from r2d2core.priors.r2_family import fraction, interval, r2_family
+from r2d2core.results.comparison.influence import Conflict, find_conflict, power_scaling
+from r2d2core.results.comparison.reweighting import PriorRatio
+from r2d2core.results.posterior import Posterior
+
+NOTABLE_SHIFT = 0.5
+"""In posterior sds: a quarter of the way from a median to the end of its 95% interval."""
+NOTABLE_NARROWING = 0.8
+"""The factor on a posterior sd where the belief supplies about two thirds of the precision."""
+NOTABLE_R2 = 0.02
+"""A smaller change of R² matters to no one, however well R² is known."""
+
+
+def belief_findings(posterior: Posterior) -> list[str]:
+    """For Findings and the terminal. There are none under a prior that holds no belief about R²."""
+    if not posterior.model.prior.takes_belief:
+        return []
+    return influence_sentences(PriorRatio(posterior))
+
+
+def influence_sentences(ratio: PriorRatio) -> list[str]:
+    posterior = ratio.posterior
+    sentences = conflict_sentences(posterior)
+    if not posterior.convergence.converged:
+        return sentences
+    return [*sentences, _dependence(power_scaling(ratio), bool(sentences))]
+
+
+def conflict_sentences(posterior: Posterior) -> list[str]:
+    """One if the data conflict with the belief, and otherwise none."""
+    if not posterior.model.prior.takes_belief:
+        return []
+    conflict = find_conflict(r2_family(posterior.spec), posterior.draws["r2"])
+    return [] if conflict is None else [_conflict(posterior, conflict)]
+
+
+def _conflict(posterior: Posterior, conflict: Conflict) -> str:
+    low, high = map(fraction, interval(r2_family(posterior.spec)))
+    median = fraction(float(np.median(posterior.draws["r2"])))
+    remedy = "Check the data and the reasons for the belief, and report a fit with a wider belief beside this one."
+    if conflict.side == "between":
+        return (
+            f"The data conflict with your beliefs: they put R² near {median}, where none of them expects it. {remedy}"
+        )
+    return (
+        f"The data conflict with your belief: they point to a {conflict.side} R². You were 90% sure of {low} to "
+        f"{high}, and even with that belief the estimate is {median}; your chance of one so "
+        f"{'high' if conflict.side == 'higher' else 'low'} was {percent(conflict.tail)}. {remedy}"
+    )
+
+
+def _dependence(table: pd.DataFrame, conflicting: bool) -> str:
+    r2 = table.loc["r2"]
+    effects = table[[split_name(name)[0] == "beta" for name in table.index]]
+    notable = effects[(effects["shift"].abs() > NOTABLE_SHIFT) | (effects["spread"] < NOTABLE_NARROWING)]
+    change, narrowed = abs(r2["change"]), r2["spread"] < NOTABLE_NARROWING
+    moves = f"{'raise' if r2['change'] > 0 else 'lower'} R² by about {change:.2f}"
+    moves = moves if change >= 0.005 else "move R² by under 0.01"
+    moves += f" and narrow its interval by about {1 - r2['spread']:.0%}" if narrowed else ""
+    r2_depends = narrowed or (change > NOTABLE_R2 and (conflicting or abs(r2["shift"]) > NOTABLE_SHIFT))
+    doubled = f"giving it twice the weight would {moves}"
+    if len(notable):
+        names = quoted((split_name(name)[1] for name in notable.index), 4)
+        most = f"move an effect by up to {number(round(effects['shift'].abs().max(), 1))} posterior sds"
+        subject = f"effects of {names} depend" if len(notable) > 1 else f"effect of {names} depends"
+        return f"The {subject} on your belief about R²: {doubled}, and {most}."
+    bound = max(np.ceil(10 * effects["shift"].abs().max()), 1) / 10 if len(effects) else 0
+    rest = f", and move no effect by more than {bound:.1f} posterior sds" if len(effects) else ""
+    if r2_depends:
+        return f"The estimate of R² depends on your belief: {doubled}{rest}."
+    return f"The results depend little on your belief about R²: {doubled}{rest}."
