@@ -196,9 +196,12 @@ class Fit:
         save_run(Path(folder), self.posterior, self.table, name=name, overwrite=overwrite)
 
     def __repr__(self) -> str:
+        from r2d2core.present.sentences.influence import conflict_sentences
+
         design = self.posterior.design
         heading = f"Fit of {design.response.label} to {len(design):,} rows. {self.posterior.convergence.verdict}"
-        return f"{heading}\n{self.summary.to_string(float_format='{:.4g}'.format)}"
+        table = self.summary.to_string(float_format="{:.4g}".format)
+        return "\n".join([heading, table, *conflict_sentences(self.posterior)])
 
 
 @shows_settings(keywords.FitKeywords, *_FIT_OPTIONS)
@@ -219,13 +222,12 @@ def fit(
     of correlations between them, or a matrix with a row and a column for each row of the data. `progress` is called
     now and then with the `stage`, and the work `done` out of a `total`.
     """
-    from r2d2core.present.sentences.influence import conflict_sentences
     from r2d2core.results.fitting import run_fit
 
     spec, settings, table = _inputs(data, spec, correlation, options)
     design = build_design(table, spec, correlation)
     result = Fit(run_fit(spec, design, settings, progress), table)
-    issue_warnings([*idle_warnings(spec), *result.warnings, *conflict_sentences(result.posterior)])
+    issue_warnings([*idle_warnings(spec), *result.warnings])
     return result
 
 

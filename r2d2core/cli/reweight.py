@@ -8,7 +8,6 @@ import typer
 
 from r2d2core.base.errors import InputError
 from r2d2core.base.files import check_output_file, write_whole
-from r2d2core.base.flags import flag_name
 from r2d2core.cli.console import say, show_table, warn
 from r2d2core.cli.flags import Overwrite, RunFolder
 from r2d2core.results.comparison.settings import BeliefChanges
@@ -32,15 +31,14 @@ def command(run: RunFolder, changes: BeliefChanges, out: Out = None, overwrite: 
     from r2d2core.base.spreadsheet import csv_bytes
     from r2d2core.model.names import prior_words
     from r2d2core.present.comparison.reweighted import Reweighter
+    from r2d2core.runs.reproduce import flag_words
 
     reweighted = Reweighter(load(run).posterior).to(changes)
     say(f"From {prior_words(reweighted.posterior.spec)} to {prior_words(reweighted.spec)}.")
     if not reweighted.trusted:
         warn(reweighted.verdict)
         folder = run if run.is_dir() else Path()
-        flags = [
-            word for name, value in changes.given.items() for each in _values(value) for word in (flag_name(name), each)
-        ]
+        flags = flag_words(changes.model_dump(mode="json", exclude_none=True))
         words = ["r2d2", "fit", str(folder / layout.DATA), "--spec", str(folder / layout.SPEC), *flags]
         say(f"To refit{'' if run.is_dir() else ', in the unzipped run'}:\n{shlex.join(words)} --out refit")
         if out is not None:
@@ -52,10 +50,3 @@ def command(run: RunFolder, changes: BeliefChanges, out: Out = None, overwrite: 
     if out is not None:
         write_whole(out, csv_bytes(reweighted.summary.reset_index()))
         say(f"Saved to {out}")
-
-
-def _values(value: object) -> list[str]:
-    """One for each time that its flag is given."""
-    if not isinstance(value, dict):
-        return [str(value)]
-    return [f"{key}={','.join(map(str, item)) if isinstance(item, tuple) else item}" for key, item in value.items()]

@@ -21,7 +21,10 @@ UNNAMED_RESPONSE = "the response"
 
 def split_pair(pair: Any) -> Any:
     """On the command line the two shapes of a belief come as 'A,B'."""
-    return pair.split(",") if isinstance(pair, str) else pair
+    shapes = pair.split(",") if isinstance(pair, str) else pair
+    if isinstance(shapes, int | float) or (isinstance(shapes, list | tuple) and len(shapes) != 2):
+        raise ValueError(f"A named belief cannot be {pair!r}. Give its two shapes, A and B, such as 1,4.")
+    return shapes
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda names: (names,) if isinstance(names, str) else names)]

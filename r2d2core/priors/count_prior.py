@@ -12,6 +12,7 @@ from scipy import optimize, special
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
+from r2d2core.base.executor import task_threads, using_threads
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.model.spec import MAX_BELIEFS
@@ -65,7 +66,8 @@ class CountPrior(R2D2Prior):
 def calibration_curves(model: Model) -> Curves:
     """From signals with shares and kernel parameters from their priors. They serve every belief."""
     if model not in _CURVES:
-        _CURVES[model] = _simulate_curves(model)
+        with using_threads(task_threads()):
+            _CURVES[model] = _simulate_curves(model)
     return _CURVES[model]
 
 

@@ -4,11 +4,15 @@ None of it depends on the belief about R², so one ensemble serves every (a, b) 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 from r2d2core.base.arrays import Floats
+from r2d2core.base.executor import task_threads, using_threads
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
@@ -20,6 +24,9 @@ from r2d2core.priors.count_r2 import Curves, r2_curves, sampled_rows
 from r2d2core.priors.shares import draw_log_shares
 from r2d2core.solvers.moments import Moments, require_variation
 from r2d2core.solvers.solver import Correlations, Solver, build_solver
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 KEPT_MAPS = 24
 _NODES = (6, 64)
@@ -73,12 +80,24 @@ class Ensemble:
     notes: tuple[str, ...]
 
 
+def one_blas_thread(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """These matrices are small, and on a busy machine BLAS threads spend far longer waiting than working."""
+
+    @wraps(function)
+    def limited(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        with using_threads(task_threads()):
+            return function(*arguments, **keywords)
+
+    return limited
+
+
 def ensemble_key(spec: ModelSpec, settings: FitSettings) -> str:
     """Text that is equal for any two priors that can share an ensemble on one design."""
     unused = {*_NOT_NEEDED, *(("noise_shape", "noise_scale") if PRIORS[spec.prior].takes_belief else ())}
     return spec.model_dump_json(exclude=unused) + settings.model_dump_json(include={"seed", "solver", "neighbours"})
 
 
+@one_blas_thread
 def build_ensemble(model: Model, settings: FitSettings) -> Ensemble:
     """As many signals, at as many values of psi, as a few seconds allow."""
     # The solver's notes must hold for both constructions, and the published one needs more of it.

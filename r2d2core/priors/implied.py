@@ -16,7 +16,7 @@ from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
 from r2d2core.priors.count_r2 import r2_curves
-from r2d2core.priors.ensemble import Signals, calibration, signal_count, simulate_s
+from r2d2core.priors.ensemble import Signals, calibration, one_blas_thread, signal_count, simulate_s
 from r2d2core.priors.r2_family import Belief, Beta, Kumaraswamy, Pool, r2_family
 from r2d2core.priors.shares import dirichlet_weights, fixed_shares
 from r2d2core.priors.simulation import DEFAULT_DRAWS, induce, kernel_parameters, matched_w
@@ -65,6 +65,7 @@ def psi_grid(model: Model) -> Floats:
     return median[None]
 
 
+@one_blas_thread
 def condition(model: Model, settings: FitSettings, psis: Floats | None = None) -> list[Conditional]:
     """The matrix work for each psi, by default the prior median alone. It serves every belief about R²."""
     solver, shares = build_solver(model, settings), mean_shares(model)

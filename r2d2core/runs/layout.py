@@ -1,7 +1,10 @@
 """The files of a run folder. Every later release must go on opening what is named here."""
 
-FORMAT = 1
-"""Raise it when an earlier release could no longer open a new run, a new setting included."""
+FORMAT = 2
+"""The newest that opens. Raise it when an earlier release could no longer open a new run, a new setting included.
+
+A run is saved in the earliest format that can hold its spec.
+"""
 
 RECORD = "run.json"
 SPEC = "spec.json"

@@ -14,7 +14,6 @@ from r2d2core.base.placement import Placement
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.prior import PRIORS
 from r2d2core.model.spec import ModelSpec
-from r2d2core.runs import layout
 from r2d2core.sampling.trace import FitInfo
 from r2d2core.tables.read_options import ReadOptions
 
@@ -35,7 +34,7 @@ class Stored(BaseModel):
 
 
 class Record(Stored):
-    """Every setting is written out, so that a later change of defaults cannot change a saved run."""
+    """Every setting of its format is written out, so that a later change of defaults cannot change a saved run."""
 
     format: int
     name: str
@@ -61,7 +60,7 @@ class Result(Stored):
 
 def new_record(spec: ModelSpec, settings: FitSettings, table: Table, design: Design, name: str = "") -> Record:
     return Record(
-        format=layout.FORMAT,
+        format=spec.format,
         name=clean_name(name.strip() or f"{design.response.label}, {PRIORS[spec.prior].run_words(spec)}"),
         created=datetime.now(UTC),
         data_name=table.name,
@@ -84,7 +83,8 @@ def fingerprint(spec: ModelSpec, settings: FitSettings, table: Table) -> str:
     """Equal for two fits that would give the same draws."""
     from pandas.util import hash_pandas_object
 
-    choices = [spec.model_dump(exclude_defaults=True), settings.model_dump(exclude_defaults=True, exclude=PLACEMENT)]
+    model = spec.without_record().model_dump(exclude_defaults=True)
+    choices = [model, settings.model_dump(exclude_defaults=True, exclude=PLACEMENT)]
     digest = hashlib.sha256(json.dumps([choices, list(table.columns), table.crs], sort_keys=True).encode())
     if len(table.columns):
         digest.update(hash_pandas_object(table.frame, index=False).to_numpy().tobytes())

@@ -21,11 +21,11 @@ def command_line(record: Record) -> str:
     if KERNELS[record.spec.kernel].from_python:
         return "# This model has a correlation of your own, so it can be repeated from Python only."
     model, settings = _choices(record)
-    words = list(_words(model))
+    words = list(flag_words(model))
     keys = [key for value in model.values() if isinstance(value, dict) for key in value]
     if not all(map(_QUOTABLE.fullmatch, words)) or any("=" in key for key in keys):
         words = ["--spec", layout.SPEC]
-    words = ["r2d2", "fit", layout.DATA, *words, *_words(settings), "--out", "rerun"]
+    words = ["r2d2", "fit", layout.DATA, *words, *flag_words(settings), "--out", "rerun"]
     return " ".join(word if _BARE.fullmatch(word.removeprefix("--")) else f'"{word}"' for word in words)
 
 
@@ -41,10 +41,13 @@ def python_lines(record: Record) -> str:
 def _choices(record: Record) -> tuple[dict[str, Any], dict[str, Any]]:
     """What differs from today's defaults, and the seed in any case."""
     settings = record.settings.model_dump(mode="json", exclude_defaults=True, exclude=PLACEMENT)
-    return record.spec.model_dump(mode="json", exclude_defaults=True), settings | {"seed": record.settings.seed}
+    return record.spec.without_record().model_dump(mode="json", exclude_defaults=True), settings | {
+        "seed": record.settings.seed
+    }
 
 
-def _words(choices: dict[str, Any]) -> Iterator[str]:
+def flag_words(choices: dict[str, Any]) -> Iterator[str]:
+    """Settings, as JSON holds them, in the words of a command."""
     for name, value in choices.items():
         flag = flag_name(name)
         if isinstance(value, bool):
@@ -52,6 +55,10 @@ def _words(choices: dict[str, Any]) -> Iterator[str]:
         elif name == "coords":
             yield from (flag, *value)
         else:
-            items = [f"{key}={item}" for key, item in value.items()] if isinstance(value, dict) else value
+            items = [f"{key}={_joined(item)}" for key, item in value.items()] if isinstance(value, dict) else value
             for item in items if isinstance(items, list) else [items]:
                 yield from (flag, str(item))
+
+
+def _joined(item: object) -> str:
+    return ",".join(map(str, item)) if isinstance(item, list) else str(item)

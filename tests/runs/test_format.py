@@ -45,8 +45,8 @@ def test_the_promised_files_and_columns_are_there(saved):
     np.testing.assert_allclose(draws.iloc[:, 2:].median(), summary["median"])
     assert {"row", "lon", "lat", "theta_median", "theta_sd", "theta_q2.5", "theta_q97.5", "fitted"} <= set(sites)
     record, result = (json.loads((saved / name).read_bytes()) for name in (layout.RECORD, layout.RESULT))
-    assert record["format"] == layout.FORMAT and record["settings"]["seed"] == 1
-    assert set(record["spec"]) == set(ModelSpec.model_fields)
+    assert record["format"] == 1 and record["settings"]["seed"] == 1
+    assert set(record["spec"]) == set(json.loads((FORMAT_1 / layout.RECORD).read_bytes())["spec"])
     assert result["versions"]["numpy"] == np.__version__
 
 

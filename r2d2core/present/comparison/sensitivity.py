@@ -7,9 +7,9 @@ import pandas as pd
 from r2d2core.base.text import percent, quote
 from r2d2core.present.comparison.reweighted import Reweighted, Reweighter
 from r2d2core.present.sentences.comparison import ABSENT, estimate_cells, unique_names
-from r2d2core.present.sentences.influence import influence_sentences
-from r2d2core.priors.r2_family import beta_mixture, r2_family
-from r2d2core.results.comparison.influence import find_conflict, power_scaling
+from r2d2core.present.sentences.influence import belief_findings
+from r2d2core.priors.r2_family import beta_mixture
+from r2d2core.results.comparison.influence import conflict_in, power_scaling
 from r2d2core.results.comparison.settings import BeliefChanges
 
 
@@ -23,12 +23,12 @@ class Sensitivity:
     def sentences(self) -> tuple[str, ...]:
         """On any conflict, and on how much the results depend on the belief."""
         unconverged = "How much the results depend on the belief cannot be judged until the fit has converged."
-        return (*influence_sentences(self._reweighter), *([] if self._fit.convergence.converged else [unconverged]))
+        return (*belief_findings(self._fit), *([] if self._fit.convergence.converged else [unconverged]))
 
     @property
     def conflict(self) -> bool:
         """Whether the data conflict with the belief."""
-        return find_conflict(r2_family(self._fit.spec), self._fit.draws["r2"]) is not None
+        return conflict_in(self._fit) is not None
 
     @property
     def power_scaling(self) -> pd.DataFrame:

@@ -29,7 +29,7 @@ from r2d2core.present.report.drawing import draw_charts
 from r2d2core.present.report.maps import draw_maps
 from r2d2core.present.sentences.checks import score_table
 from r2d2core.present.sentences.findings import findings
-from r2d2core.present.sentences.labels import effect_units, fitted_words
+from r2d2core.present.sentences.labels import effect_units, effects_are_factors, fitted_words
 from r2d2core.priors.asking.record import record_rows
 from r2d2core.priors.description import describe_priors, measure_gap
 from r2d2core.priors.r2_family import r2_family
@@ -137,7 +137,9 @@ def estimates(posterior: Posterior) -> Iterator[Block]:
     yield Listing("Estimates", caption.strip(), frame)
     ratios = posterior.model.family.ratio_effects
     if design.columns:
-        yield _intervals("coefficients", "Effects of the covariates", *covariate_effects(posterior), ratios=ratios)
+        factors = effects_are_factors(posterior)
+        effects = covariate_effects(posterior, factors=factors)
+        yield _intervals("coefficients", "Effects of the covariates", *effects, ratios=factors)
     if len(shares := summary[kinds == "phi"]) > 1:
         shares = shares.set_axis(list(map(component_words, subjects[kinds == "phi"])))
         yield _intervals("shares", "Where the signal comes from", shares, "Share of the signal (φ)", shares=True)

@@ -6,7 +6,7 @@ import pandas as pd
 from r2d2core.base.text import number, percent, quoted
 from r2d2core.model.names import split_name
 from r2d2core.priors.r2_family import fraction, interval, r2_family
-from r2d2core.results.comparison.influence import Conflict, find_conflict, power_scaling
+from r2d2core.results.comparison.influence import Conflict, conflict_in, power_scaling
 from r2d2core.results.comparison.reweighting import PriorRatio
 from r2d2core.results.posterior import Posterior
 
@@ -19,32 +19,27 @@ NOTABLE_R2 = 0.02
 
 
 def belief_findings(posterior: Posterior) -> list[str]:
-    """For Findings and the terminal. There are none under a prior that holds no belief about R²."""
-    if not posterior.model.prior.takes_belief:
+    """There are none under a prior that holds no belief about R²."""
+    return [*conflict_sentences(posterior), *dependence_sentences(posterior)]
+
+
+def dependence_sentences(posterior: Posterior) -> list[str]:
+    """One, if there is a belief and the fit has converged."""
+    if not (posterior.model.prior.takes_belief and posterior.convergence.converged):
         return []
-    return influence_sentences(PriorRatio(posterior))
-
-
-def influence_sentences(ratio: PriorRatio) -> list[str]:
-    posterior = ratio.posterior
-    sentences = conflict_sentences(posterior)
-    if not posterior.convergence.converged:
-        return sentences
-    return [*sentences, _dependence(power_scaling(ratio), bool(sentences))]
+    return [_dependence(power_scaling(PriorRatio(posterior)), conflict_in(posterior) is not None)]
 
 
 def conflict_sentences(posterior: Posterior) -> list[str]:
     """One if the data conflict with the belief, and otherwise none."""
-    if not posterior.model.prior.takes_belief:
-        return []
-    conflict = find_conflict(r2_family(posterior.spec), posterior.draws["r2"])
+    conflict = conflict_in(posterior)
     return [] if conflict is None else [_conflict(posterior, conflict)]
 
 
 def _conflict(posterior: Posterior, conflict: Conflict) -> str:
     low, high = map(fraction, interval(r2_family(posterior.spec)))
     median = fraction(float(np.median(posterior.draws["r2"])))
-    remedy = "Check the data and the reasons for the belief, and report a fit with a wider belief beside this one."
+    remedy = "Check both, and report a fit with a wider belief beside this one."
     if conflict.side == "between":
         return (
             f"The data conflict with your beliefs: they put R² near {median}, where none of them expects it. {remedy}"
@@ -69,8 +64,9 @@ def _dependence(table: pd.DataFrame, conflicting: bool) -> str:
     if len(notable):
         names = quoted((split_name(name)[1] for name in notable.index), 4)
         most = f"move an effect by up to {number(round(effects['shift'].abs().max(), 1))} posterior sds"
-        subject = f"effects of {names} depend" if len(notable) > 1 else f"effect of {names} depends"
-        return f"The {subject} on your belief about R²: {doubled}, and {most}."
+        subject = f"{'estimate of R² and the ' if r2_depends else ''}effect{'s' if len(notable) > 1 else ''} of {names}"
+        verb = "depend" if r2_depends or len(notable) > 1 else "depends"
+        return f"The {subject} {verb} on your belief: {doubled}, and {most}."
     bound = max(np.ceil(10 * effects["shift"].abs().max()), 1) / 10 if len(effects) else 0
     rest = f", and move no effect by more than {bound:.1f} posterior sds" if len(effects) else ""
     if r2_depends:

@@ -21,7 +21,7 @@ from r2d2core.priors.spacing import range_sentence, typical_spacing
 
 _Z_95 = float(special.ndtri(0.95))
 _DRAWS = 20_000
-_SAMPLED_SITES, _NEAREST_PAIRS = 150, 50
+_SAMPLED_SITES, _NEAREST_PAIRS = 150, 51
 
 
 def from_location_share(low: float, high: float, probability: float = 0.9) -> Elicited:
@@ -148,7 +148,7 @@ def _measured_reach(model: Model, sites: Sites) -> float:
     pairs = Pairs(sites, sites, *(some[index] for index in np.unravel_index(nearest, table.distance.shape)))
 
     def related(log_rho: float) -> bool:
-        return bool(model.kernel.correlation(np.array([log_rho]), pairs).mean() > PRACTICAL_CORRELATION)
+        return bool(np.median(model.kernel.correlation(np.array([log_rho]), pairs)) > PRACTICAL_CORRELATION)
 
     low, high = -10.0, 6.0
     if related(low) or not related(high):
@@ -156,4 +156,4 @@ def _measured_reach(model: Model, sites: Sites) -> float:
     for _ in range(30):
         middle = (low + high) / 2
         low, high = (low, middle) if related(middle) else (middle, high)
-    return float(pairs.distance.mean() / math.exp(high))
+    return float(np.median(pairs.distance) / math.exp(high))

@@ -16,7 +16,15 @@ from r2d2core.priors.asking.answer import Elicited
 RECORD_FILE = "prior_record.json"
 MAX_RECORD_BYTES = 4_000_000
 TOPICS = {"r2": "R²", "location": "Share of location", "range": "Range"}
-_SHARED_SETTINGS = ("prior", "intercept_mean", "intercept_variance", "noise_shape", "noise_scale", "statements")
+_SHARED_SETTINGS = (
+    "prior",
+    "raw_response",
+    "intercept_mean",
+    "intercept_variance",
+    "noise_shape",
+    "noise_scale",
+    "statements",
+)
 
 
 def adopt(spec: ModelSpec, elicited: Elicited, *, name: str = "", weight: float | None = None) -> ModelSpec:

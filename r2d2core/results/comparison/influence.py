@@ -14,12 +14,13 @@ from scipy import special
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.names import split_name
-from r2d2core.priors.r2_family import Belief
+from r2d2core.priors.r2_family import Belief, r2_family
 from r2d2core.results.comparison.reweighting import PriorRatio
+from r2d2core.results.posterior import Posterior
 
 SURPRISE = 0.01
 """The data conflict with a belief under which what they say is rarer than this, on its side."""
-_UNLIKELY, _VALLEY = 0.5, 0.05
+_UNLIKELY, _VALLEY = 0.8, 0.05
 """The belief's density at the posterior, over its typical density: in a tail, and between the peaks of a pool."""
 _LEAST_LEARNT = 0.25
 """Below this part of the prior variance removed, the data's own estimate is too uncertain to extrapolate to."""
@@ -36,13 +37,23 @@ class Conflict:
     tail: float
 
 
-def find_conflict(belief: Belief, r2: Floats) -> Conflict | None:
-    """On the scale where the belief is standard normal, a normal likelihood that leaves the posterior with mean m and
-    variance v lies m / sqrt(1 - v) prior predictive sds from the centre. A flat belief conflicts with nothing.
+def conflict_in(posterior: Posterior) -> Conflict | None:
+    spec = posterior.spec
+    if not posterior.model.prior.takes_belief:
+        return None
+    return find_conflict(r2_family(spec), posterior.draws["r2"], exact=spec.construction == "exact")
+
+
+def find_conflict(belief: Belief, r2: Floats, *, exact: bool = True) -> Conflict | None:
+    """From posterior draws of R². A flat belief conflicts with nothing.
+
+    On the scale where the belief is standard normal, let the posterior have mean m and variance v. If the prior is
+    `exact`ly the belief, a normal likelihood lies m / sqrt(1 - v) prior predictive sds from the centre. Otherwise the
+    prior is wider, and the posterior stands in for the likelihood, at m / sqrt(1 + v).
     """
     r2 = np.clip(r2.ravel(), 1e-15, 1 - 1e-15)
     scores = special.ndtri(np.clip(belief.cdf(r2), 1e-15, 1 - 1e-15))
-    distance = scores.mean() / np.sqrt(max(1 - scores.var(), _LEAST_LEARNT))
+    distance = scores.mean() / np.sqrt(max(1 - scores.var(), _LEAST_LEARNT) if exact else 1 + scores.var())
     typical = np.median(belief.pdf(np.clip(belief.quantile(_LEVELS), 1e-15, 1 - 1e-15)))
     density, below = np.median(belief.pdf(r2)) / typical, float(belief.cdf(np.median(r2)))
     if special.ndtr(-abs(distance)) < SURPRISE and density < _UNLIKELY:
