@@ -155,7 +155,7 @@ class Fit:
         """The posterior under another belief or `construction`, without fitting again."""
         from r2d2core.present.comparison.reweighted import Reweighter
 
-        reweighted = Reweighter(self.posterior).to(BeliefChanges(**changes))
+        reweighted = Reweighter(self.posterior).to(BeliefChanges(**dict[str, Any](changes)))
         issue_warnings(reweighted.warnings if reweighted.trusted else [reweighted.verdict])
         return reweighted
 

@@ -82,7 +82,12 @@ def command(
             raise InputError("A distance is judged against your sites. Give the data file and its --coords.")
         return prior_model(read_and_tell(data, reading, join), spec)
 
-    answers = {"roulette": roulette, "edges": edges, "tertiles": tertiles, "quantiles": _by_chance(quantiles)}
+    answers: dict[str, Any] = {
+        "roulette": roulette,
+        "edges": edges,
+        "tertiles": tertiles,
+        "quantiles": _by_chance(quantiles),
+    }
     answers |= {"r2_between": r2_between, "plausible": plausible, "earlier": earlier, "widen": widen}
     answers |= {"location_between": location_between, "probability": probability, "unrelated_at": unrelated_at}
     elicited = ask(answers, model, _earlier_run, flag_name)

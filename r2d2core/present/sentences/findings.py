@@ -10,6 +10,7 @@ from r2d2core.model.components import Model
 from r2d2core.model.data.separation import find_separation
 from r2d2core.model.design import Column
 from r2d2core.model.names import component_words
+from r2d2core.present.sentences.influence import conflict_sentences
 from r2d2core.present.sentences.labels import effects_are_factors, round_steps
 from r2d2core.results.parameters import ratio
 from r2d2core.results.posterior import Posterior
@@ -35,6 +36,7 @@ class Findings:
 
 def sorted_findings(posterior: Posterior) -> Findings:
     cautions = [] if posterior.convergence.converged else ["The chains have not converged: treat these as provisional."]
+    cautions += conflict_sentences(posterior)
     effects = _effects(posterior)
     details = [*effects[_MAX_EFFECTS:], *_reach(posterior), *_exceeding(posterior)]
     leading = [*effects[:_MAX_EFFECTS], *_slopes(posterior)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from r2d2core.base.text import number, percent, quoted
+from r2d2core.base.text import number, quoted
 from r2d2core.model.names import split_name
 from r2d2core.priors.r2_family import fraction, interval, r2_family
 from r2d2core.results.comparison.influence import Conflict, conflict_in, power_scaling
@@ -16,6 +16,8 @@ NOTABLE_NARROWING = 0.8
 """The factor on a posterior sd where the belief supplies about two thirds of the precision."""
 NOTABLE_R2 = 0.02
 """A smaller change of R² matters to no one, however well R² is known."""
+_INSIDE = 0.05
+"""The chance beyond each end of the 90% interval."""
 
 
 def belief_findings(posterior: Posterior) -> list[str]:
@@ -44,10 +46,12 @@ def _conflict(posterior: Posterior, conflict: Conflict) -> str:
         return (
             f"The data conflict with your beliefs: they put R² near {median}, where none of them expects it. {remedy}"
         )
+    outcome = f"even with that belief the estimate is {median}"
+    if conflict.tail > _INSIDE:
+        outcome = f"that belief is strong enough to hold the estimate at {median}"
     return (
         f"The data conflict with your belief: they point to a {conflict.side} R². You were 90% sure of {low} to "
-        f"{high}, and even with that belief the estimate is {median}; your chance of one so "
-        f"{'high' if conflict.side == 'higher' else 'low'} was {percent(conflict.tail)}. {remedy}"
+        f"{high}, and {outcome}. {remedy}"
     )
 
 

@@ -22,8 +22,8 @@ SURPRISE = 0.01
 """The data conflict with a belief under which what they say is rarer than this, on its side."""
 _UNLIKELY, _VALLEY = 0.8, 0.05
 """The belief's density at the posterior, over its typical density: in a tail, and between the peaks of a pool."""
-_LEAST_LEARNT = 0.25
-"""Below this part of the prior variance removed, the data's own estimate is too uncertain to extrapolate to."""
+_SLACK = 0.1
+"""Added to the part of the prior variance that the data remove, for Monte Carlo error and a skewed likelihood."""
 _LEVELS = (np.arange(50) + 0.5) / 50
 _SCALED = ("r2", "beta", "phi", "rho", "sigma2")
 _DOUBLING = np.log(2)
@@ -53,7 +53,7 @@ def find_conflict(belief: Belief, r2: Floats, *, exact: bool = True) -> Conflict
     """
     r2 = np.clip(r2.ravel(), 1e-15, 1 - 1e-15)
     scores = special.ndtri(np.clip(belief.cdf(r2), 1e-15, 1 - 1e-15))
-    distance = scores.mean() / np.sqrt(max(1 - scores.var(), _LEAST_LEARNT) if exact else 1 + scores.var())
+    distance = scores.mean() / np.sqrt(max(1 - scores.var(), 0) + _SLACK if exact else 1 + scores.var())
     typical = np.median(belief.pdf(np.clip(belief.quantile(_LEVELS), 1e-15, 1 - 1e-15)))
     density, below = np.median(belief.pdf(r2)) / typical, float(belief.cdf(np.median(r2)))
     if special.ndtr(-abs(distance)) < SURPRISE and density < _UNLIKELY:

@@ -78,8 +78,13 @@ def test_a_posterior_that_is_wider_than_a_narrow_belief_and_covers_it_is_no_conf
     assert find_conflict(Beta(500, 500), stats.beta(32, 8).ppf(LEVELS), exact=False).side == "higher"
 
 
-def test_data_from_the_belief_itself_seldom_conflict_with_it():
-    rng, count = np.random.default_rng(3), 1000
-    successes = rng.binomial(50, rng.beta(6, 9, count))
-    alarms = {k: find_conflict(Beta(6, 9), stats.beta(6 + k, 59 - k).ppf(LEVELS[5::10])) for k in set(successes)}
-    assert sum(alarms[k] is not None for k in successes) / count < 0.02 + 4.5 * np.sqrt(0.02 * 0.98 / count)
+@pytest.mark.parametrize(("a", "b", "rows"), [(4, 40, 40), (6, 9, 12), (6, 9, 200), (2, 2, 30)])
+def test_data_from_the_belief_itself_seldom_conflict_with_it(a, b, rows):
+    """In a regression on two covariates, the F statistic given R² is non-central F."""
+    rng, count, grid = np.random.default_rng(3), 400, stats.beta(a, b).ppf(LEVELS[2::5])
+    centres, alarms = (rows - 1) * grid / (1 - grid), 0
+    for f in stats.ncf(2, rows - 3, rng.choice(centres, count)).rvs(random_state=rng):
+        likelihood = stats.ncf.pdf(f, 2, rows - 3, centres)
+        r2 = np.quantile(grid, LEVELS[10::20], weights=likelihood, method="inverted_cdf")
+        alarms += find_conflict(Beta(a, b), r2) is not None
+    assert alarms / count < 0.02 + 4.5 * np.sqrt(0.02 * 0.98 / count)
