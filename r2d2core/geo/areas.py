@@ -12,7 +12,7 @@ _CONCAVITY = 0.3
 _CHANCE_GAP = 4
 """Evenly scattered sites leave gaps of this many mean spacings by chance, so the hull is not cut into there."""
 _MARGIN = 0.02
-_LEEWAY = 0.03
+_LEEWAY = 0.05
 """A place this part of the study area's length beyond the outline still counts as inside."""
 _STRIP_DEGREES = 0.25
 

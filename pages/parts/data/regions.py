@@ -17,7 +17,7 @@ _REPLACED = ("coords", "crs", "kernel")
 
 
 def regions_settings(workspace: Workspace, table: Table) -> None:
-    if table.geometry is not None:
+    if table.geometry is not None and table.location_column is None:
         return
     regions = workspace.regions
     with st.expander("Regions: join a file of polygons", expanded=bool(regions)), explained(stop=False):

@@ -219,7 +219,7 @@ def _sites(
 ) -> tuple[Sites, Ints, Floats]:
     """Sites for all rows, with a stand-in where there is no location; the fitted site at each; and the locations."""
     table = findings.table
-    located = _locate(table, trained, not KERNELS[spec.kernel].has_field) if trained.located else None
+    located = _locate(table, trained, spec) if trained.located else None
     if located is None:
         sites = replace(unlocated_sites(len(table), line=-1.0), blocks=blocks, block_names=trained.block_names)
         return sites, np.full(len(table), -1), sites.coordinates
@@ -247,10 +247,13 @@ def _sites(
     return replace(sites, index=first[index], blocks=blocks, polygons=polygons), fitted_site, coordinates
 
 
-def _locate(table: Table, trained: Sites, optional: bool) -> Located | None:
-    if table.geometry is not None and (table.crs or not all(name in table for name in trained.names)):
+def _locate(table: Table, trained: Sites, spec: ModelSpec) -> Located | None:
+    named = all(name in table for name in trained.names)
+    # A geometry spelled out in a column serves when the fit took its own from one, or the fit's columns are absent.
+    preferred = spec.coords is None or (table.crs and not table.location_column)
+    if table.geometry is not None and (preferred or not named):
         return locate(table, None)
-    if all(name in table for name in trained.names):
+    if named:
         return locate(table, trained.names)
     guess = guess_coordinates(table)
     located = locate(table, guess) if guess else None
@@ -258,7 +261,7 @@ def _locate(table: Table, trained: Sites, optional: bool) -> Located | None:
         finite = located.values[np.isfinite(located.values).all(axis=1)]
         if within_degrees(finite).any():
             return replace(located, crs=trained.crs if trained.geographic else WGS84)
-    if optional:
+    if not KERNELS[spec.kernel].has_field:
         return None
     hint = f" If {quoted(guess)} are in the coordinate system (CRS) of the fit, rename them." if guess else " Add them."
     raise InputError(f"{quote(table.name)} lacks the coordinate columns {quoted(trained.names)}.{hint}")

@@ -14,6 +14,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.cli import main
 from r2d2core.geo.crs import WGS84, reproject
 from r2d2core.model.data.build import build_design
+from r2d2core.model.data.new_rows import encode_rows
 from r2d2core.model.samples import SAMPLES
 from r2d2core.model.spec import ModelSpec
 from r2d2core.runs import layout
@@ -117,3 +118,12 @@ def test_the_command_names_a_snap_where_nothing_touches_and_then_takes_it(tmp_pa
     edges = load_design(tmp_path / "run").sites.edges
     touching = [pair for pair in true_pairs("queen") if not {1, 6, 7} & set(pair)]
     assert len(edges) == len(touching) + 1 and (edges == 0).sum() == 1
+
+
+def test_new_rows_are_located_as_the_fitted_ones_were():
+    """The response and the covariate are named as the coordinates of a geometry are."""
+    frame, _ = sites_in("EPSG:32632")
+    points = [f"POINT ({east} {north})" for east, north in zip(frame["east"], frame["north"], strict=True)]
+    table, spec = read_table(pd.DataFrame({"wkt": points, "x": LONLAT[:, 1], "y": frame["y"]})), ModelSpec(response="y")
+    new = encode_rows(table, spec, build_design(table, spec))
+    np.testing.assert_allclose(new.coordinates, frame[["east", "north"]])
