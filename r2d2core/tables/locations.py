@@ -70,9 +70,7 @@ def _shapes(table: Table, name: str, cells: list[str], remarks: Remarks) -> tupl
     texts, binary = ([pattern.fullmatch(cell) for cell in cells] for pattern in (_WKT, _HEX))
     # Neither form may nest collections, which a reader follows as deep as they go.
     texts = [None if found and "COLLECTION" in found[2].upper() else found for found in texts]
-    binary = [
-        None if found and re.search("0[01]0[4-7]0000.0.{8}0[01]0[4-7]0000", found[1]) else found for found in binary
-    ]
+    binary = [found if found and _is_flat(bytes.fromhex(found[1])) else None for found in binary]
     with warnings.catch_warnings(action="ignore"):
         written = shapely.from_wkt(np.array([found and found[2] for found in texts], object), on_invalid="fix")
         coded = shapely.from_wkb(np.array([found and found[1] for found in binary], object), on_invalid="fix")
@@ -85,6 +83,28 @@ def _shapes(table: Table, name: str, cells: list[str], remarks: Remarks) -> tupl
         return None, None
     remarks.notes.append(f"The locations are the shapes in {quote(name)}.")
     return np.where(shapely.is_missing(written), coded, written), next(iter(systems), None)
+
+
+def _is_flat(wkb: bytes) -> bool:
+    """Whether it is one point, line or polygon, or a list of them, in the little-endian form that PostGIS writes."""
+    at, shapes = 0, 1
+    while shapes and at + 9 <= len(wkb) and wkb[at] == 1 and wkb[at + 2 : at + 4] == b"\0\0":
+        kind, flags, outermost = wkb[at + 1], wkb[at + 4], at == 0
+        at += 9 if flags & 0x20 else 5
+        corner, count = 8 * (2 + (flags >> 6).bit_count()), int.from_bytes(wkb[at : at + 4], "little")
+        if kind > 3:
+            if not outermost:
+                return False
+            at, shapes = at + 4, count
+            continue
+        if kind == 3:
+            at += 4
+            for _ in range(min(count, len(wkb) // 4)):
+                at += 4 + corner * int.from_bytes(wkb[at : at + 4], "little")
+        else:
+            at += corner if kind == 1 else 4 + corner * count
+        shapes -= 1
+    return not shapes and at == len(wkb)
 
 
 def _pairs(table: Table, name: str, cells: list[str], remarks: Remarks) -> tuple[Any, str | None]:

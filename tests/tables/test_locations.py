@@ -67,6 +67,14 @@ def test_a_bad_cell_is_named(good, bad):
     assert table.geometry[2] is None and "row 3" in table.warnings[0]
 
 
+def test_postgis_shapes_may_have_parts_but_not_nest():
+    parts = shapely.MultiPolygon([shapely.box(0, 0, 3, 3) - shapely.box(1, 1, 2, 2), shapely.box(5, 5, 6, 6)])
+    good = shapely.to_wkb(shapely.set_srid(shapely.force_3d(parts), 4326), hex=True, include_srid=True)
+    assert read_table(frame("geom", good)).geometry[0].area == 9
+    table = read_table(frame("geom", good, "010400000001000000" * 200_000 + EWKB))
+    assert table.geometry[1] is None and "row 2" in table.warnings[0]
+
+
 def test_mixed_systems_give_no_locations():
     table = read_table(frame("a", "SRID=4326;POINT(1 2)", "SRID=3857;POINT(1 2)"))
     assert table.geometry is None and "mixes" in table.warnings[0]
