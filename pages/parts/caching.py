@@ -1,10 +1,13 @@
 """Keeping what is slow to compute from one drawing of a page to the next."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cache
 from typing import Any, ParamSpec, TypeVar
 
 import streamlit as st
+
+from pages.parts.callbacks import in_callback, patient_spinner
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -14,8 +17,14 @@ def cached(
     function: Callable[Arguments, Result], key: object, *, entries: int = 8, spinner: str | bool = False
 ) -> Callable[Arguments, Result]:
     """`function`, run once for each `key`. The arguments are too large to hash, so the key must stand for them all."""
-    store = _store(f"{function.__module__}.{function.__qualname__}", entries, spinner)
-    return lambda *arguments, **named: store(key, lambda: function(*arguments, **named))
+    name = f"{function.__module__}.{function.__qualname__}"
+
+    def call(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
+        patient = isinstance(spinner, str) and in_callback()
+        with patient_spinner(str(spinner)) if patient else nullcontext():
+            return _store(name, entries, False if patient else spinner)(key, lambda: function(*arguments, **named))
+
+    return call
 
 
 @cache

@@ -21,6 +21,7 @@ from r2d2core.results.posterior import Posterior
 from r2d2core.runs.jobs import Job, Status
 from r2d2core.runs.record import PLACEMENT, fingerprint
 from r2d2core.runs.run import Run
+from r2d2core.runs.upkeep import mark_used
 
 Work = TypeVar("Work", Run, Job)
 
@@ -78,6 +79,7 @@ def choose_run(workspace: Workspace) -> OpenRun:
 
 
 def load_posterior(run: Run) -> Posterior:
+    mark_used(run.folder)
     return cached(Run.posterior, _cache_key(run), entries=12, spinner="Opening the run…")(run)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import streamlit as st
 
+from pages.parts.callbacks import await_callbacks
 from pages.parts.text import explained
 from pages.parts.visitor import keep_in_browser, visitor_id
 from pages.parts.workspace import Workspace
@@ -29,6 +30,7 @@ def run_app(*pages: st.Page) -> None:
     st.logo(str(_HERE / "logo.svg"), size="large")
     st.html(_STYLE)
     keep_in_browser(visitor_id())
+    await_callbacks()
     with explained():
         page.run()
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from r2d2core.base.files import write_whole
+from r2d2core.base.files import patiently, write_whole
 from r2d2core.base.options import Options
 
 OptionsT = TypeVar("OptionsT", bound=Options)
@@ -23,7 +23,7 @@ class StateFile:
 
     def reload(self) -> None:
         try:
-            self._sections: dict[str, dict[str, Any]] = json.loads(self.path.read_bytes())
+            self._sections: dict[str, dict[str, Any]] = json.loads(patiently(self.path.read_bytes))
         except (FileNotFoundError, ValueError):
             self._sections = {}
 

@@ -34,9 +34,13 @@ def explained(*, stop: bool = True) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        st.error(md(error), icon=":material/error:")
+        show_error(error)
         if stop:
             st.stop()
+
+
+def show_error(message: object) -> None:
+    st.error(md(message), icon=":material/error:")
 
 
 def show_warnings(warnings: Sequence[str]) -> None:

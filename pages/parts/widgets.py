@@ -9,8 +9,11 @@ import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from pages.parts.callbacks import finishing
 from pages.parts.state import Draft
 from pages.parts.text import explained, md
+from pages.parts.transfers import download as download
+from pages.parts.transfers import upload as upload
 from r2d2core.base.options import Options
 
 _LARGEST_INTEGER = 2**53 - 1  # What a browser can hold exactly.
@@ -20,8 +23,9 @@ def synced(widget: Callable[..., Any], label: str, *, key: str, value: Any, save
     """Any Streamlit widget, made to show `value` and to call `save` with what the user enters."""
 
     def on_change() -> None:
-        with explained(stop=False):
-            save(st.session_state[key])
+        entered = st.session_state[key]
+        with finishing():
+            save(entered)
 
     if key not in st.session_state or st.session_state[key] != value:
         st.session_state[key] = value
@@ -92,26 +96,7 @@ def field(
 
 def action(label: str, work: Callable[..., Any], *arguments: Any, key: str, **options: Any) -> None:
     """A button whose `work` is done before the page is drawn again."""
-    st.button(label, key=key, on_click=explained(stop=False)(work), args=arguments, **options)
-
-
-def upload(label: str, *, key: str, types: Sequence[str], save: Callable[[str, bytes], None]) -> None:
-    """An uploader that hands over the file's name and content at once, and is then empty again."""
-    widget_key = f"upload-{key}-{st.session_state.get('uploads', 0)}"
-
-    def on_change() -> None:
-        if (file := st.session_state[widget_key]) is not None:
-            st.session_state["uploads"] = st.session_state.get("uploads", 0) + 1
-            with explained(stop=False):
-                save(file.name, file.getvalue())
-
-    st.file_uploader(label, type=list(types), key=widget_key, on_change=on_change)
-
-
-def download(label: str, content: Callable[[], bytes], file_name: str, **options: Any) -> None:
-    """A button whose file is made only when it is clicked."""
-    defaults: dict[str, Any] = {"key": f"download-{file_name}", "icon": ":material/download:", "on_click": "ignore"}
-    st.download_button(label, content, file_name, **defaults | options)
+    st.button(label, key=key, on_click=finishing()(work), args=arguments, **options)
 
 
 def chart(figure: go.Figure, key: str, place: DeltaGenerator | None = None) -> None:

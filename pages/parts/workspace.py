@@ -25,6 +25,7 @@ from r2d2core.runs.home import serves_others
 from r2d2core.runs.record import PLACEMENT
 from r2d2core.runs.run import Run
 from r2d2core.runs.store import visitor_folder, visitor_store
+from r2d2core.runs.upkeep import mark_used, require_space
 from r2d2core.tables.join import guess_key, join_regions
 from r2d2core.tables.read_options import ReadOptions
 from r2d2core.tables.reading import read_table
@@ -58,6 +59,7 @@ class Workspace:
         self.shared = serves_others(st.get_option("server.address"))
         self.runs = visitor_store(visitor, shared=self.shared)
         self._files = visitor_folder(visitor) / "files"
+        mark_used(self._files.parent)
         self.state = StateFile(self._files.with_name("state.json"))
         self.spec = Draft(ModelSpec, self.state)
         self.settings = Draft(FitSettings, self.state)
@@ -82,21 +84,24 @@ class Workspace:
         return self.state.section("previous").get("data", {}).get("name")
 
     def use_file(self, name: str, content: bytes) -> None:
-        self._switch({"name": name, "file": self._keep(content)}, self._carried_to({}))
-        self._guess_roles()
+        data: dict[str, Any] = {"name": name, "file": self._keep(content)}
+        roles = {}
+        with suppress(InputError):  # The Data page reads the file again, and shows what is wrong.
+            table = self._read(data, {})
+            roles, data = guess_roles(table), data | {"columns": list(table.columns)}
+        self._switch(data, self._carried_to(roles))
 
     def use_sample(self, key: str) -> None:
         sample = SAMPLES[key]
-        data = {"name": sample.path.name, "file": self._keep(sample.path.read_bytes()), "sample": key}
+        data = self._kept_table(sample.path.name, sample.path.read_bytes()) | {"sample": key}
         self._switch(data, self._carried_to(sample.values))
-        self.state.change("data", {"columns": list(self.file_table().columns)})
 
     def use_run(self, run: Run) -> None:
         """Take up a run's data and settings, but not where it ran."""
         record = run.record
-        data = {"name": record.data_name, "file": self._keep(run.data_path.read_bytes())}
-        self._switch(data, record.spec.model_dump(mode="json"))
-        self.state.change("data", {"columns": list(self.file_table().columns)})
+        self._switch(
+            self._kept_table(record.data_name, run.data_path.read_bytes()), record.spec.model_dump(mode="json")
+        )
         self.settings.update(**record.settings.model_dump(mode="json", exclude=PLACEMENT))
 
     def use_previous(self) -> None:
@@ -108,13 +113,10 @@ class Workspace:
         self._guess_roles()
 
     def use_regions(self, name: str, content: bytes) -> None:
-        self.state.replace({"regions": {"name": name, "file": self._keep(content)}})
-        self.guess_join()
+        self._join_to({"name": name, "file": self._keep(content)})
 
     def guess_join(self) -> None:
-        with suppress(InputError):  # The Data page reads both files again, and shows what is wrong.
-            key, region_key = guess_key(self.file_table(), self.region_table()) or (None, None)
-            self.state.change("regions", {"key": key, "region_key": region_key})
+        self._join_to(self.regions)
 
     def file_table(self) -> Table:
         """The table as it was read, before any polygons are joined to it."""
@@ -123,7 +125,7 @@ class Workspace:
         return self._read(self.data, self.reading.values)
 
     def region_table(self) -> Table:
-        return self._read(self.regions, {"sheet": self.regions.get("sheet")})
+        return self._read_regions(self.regions)
 
     def table(self) -> Table:
         table, regions = self.file_table(), self.regions
@@ -155,7 +157,21 @@ class Workspace:
         read = cached(read_table, _digest([str(path), source["name"], options]), spinner="Reading the file…")
         return read(path, ReadOptions(**options), source["name"])
 
+    def _read_regions(self, regions: dict[str, Any]) -> Table:
+        return self._read(regions, {"sheet": regions.get("sheet")})
+
+    def _join_to(self, regions: dict[str, Any]) -> None:
+        with suppress(InputError):  # The Data page reads both files again, and shows what is wrong.
+            key, region_key = guess_key(self.file_table(), self._read_regions(regions)) or (None, None)
+            regions = regions | {"key": key, "region_key": region_key}
+        self.state.replace({"regions": regions})
+
+    def _kept_table(self, name: str, content: bytes) -> dict[str, Any]:
+        data = {"name": name, "file": self._keep(content)}
+        return data | {"columns": list(self._read(data, {}).columns)}
+
     def _keep(self, content: bytes) -> str:
+        require_space(self._files)
         name = hashlib.sha256(content).hexdigest()
         write_whole(self._files / name, content)
         return name
@@ -178,7 +194,8 @@ class Workspace:
         needed = {source.get("file") for source in (data, previous["data"], previous["regions"])}
         for path in self._files.iterdir():
             if path.name not in needed:
-                path.unlink(missing_ok=True)
+                with suppress(OSError):  # The next change tries again.
+                    path.unlink()
 
     def _guess_roles(self) -> None:
         """Guess once for each set of columns, so that reading the same columns another way keeps the user's roles."""

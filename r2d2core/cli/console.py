@@ -64,6 +64,7 @@ def read_and_tell(path: Path, reading: ReadOptions, join: JoinOptions | None = N
 def tell_design(spec: ModelSpec, design: Design) -> None:
     """Say which rows are used and how, and give the warnings that come before a fit."""
     from r2d2core.model.idle import idle_warnings
+    from r2d2core.priors.bounding import bounding_belief
 
     say(" ".join([f"Using {len(design):,} rows at {len(design.sites):,} sites.", *design.notes]))
     rows_by_reason = defaultdict(list)
@@ -71,7 +72,8 @@ def tell_design(spec: ModelSpec, design: Design) -> None:
         rows_by_reason[entry.reason].append(entry.row)
     for reason, rows in rows_by_reason.items():
         say(f"Left out {name_rows(rows, _MAX_LISTED_ROWS)}: {reason}")
-    warn(*design.warnings, *idle_warnings(spec))
+    belief = bounding_belief(spec, design)
+    warn(*design.warnings, *([belief.warning] if belief else []), *idle_warnings(spec))
 
 
 @contextmanager

@@ -10,9 +10,11 @@ from pages.parts.shell import go_to
 from pages.parts.text import explained, md
 from pages.parts.widgets import action, synced, upload
 from pages.parts.workspace import Workspace
+from r2d2core.base import limits
 from r2d2core.base.errors import InputError
 from r2d2core.model.names import model_words, prior_words
 from r2d2core.runs.run import Run
+from r2d2core.runs.upkeep import allowance_words
 
 _PER_PAGE = 10
 _COLOURS = {"finished": "green", "cancelled": "gray", "newer": "orange"}
@@ -22,6 +24,8 @@ def past_runs(workspace: Workspace) -> None:
     runs = [run for run in workspace.runs.runs() if not run.status().active]
     if runs:
         st.subheader("Past runs", anchor=False)
+        if words := allowance_words(workspace.runs.folder):
+            st.caption(md(words))
         listing, pages = st.container(), math.ceil(len(runs) / _PER_PAGE)
         start = _PER_PAGE * (st.pagination(pages, key="runs-page") - 1) if pages > 1 else 0
         for run in runs[start : start + _PER_PAGE]:
@@ -32,7 +36,7 @@ def past_runs(workspace: Workspace) -> None:
         open_run(workspace, workspace.runs.import_zip(content))
 
     with st.expander("Upload a run that you downloaded"):
-        upload("The zip file from the Results page", key="run", types=["zip"], save=reopen)
+        upload("The zip file from the Results page", key="run", types=["zip"], save=reopen, most=limits.MAX_RUN_BYTES)
 
 
 def _row(workspace: Workspace, run: Run) -> None:
