@@ -12,9 +12,10 @@ from tests.pages.conftest import VISITOR
 from tests.pages.test_browser import click, settle
 from tests.runs.helpers import FORMAT_1
 
-# The server reads a file only when the test lets it, and takes every download to have come too late.
+# The server reads a file only when the test lets it, takes every download to be late, and zips only small runs.
 HELD = """
 import os, sys, time
+from r2d2core.base import limits
 from r2d2core.cli import main
 from r2d2core.tables import reading
 
@@ -28,6 +29,7 @@ def held(*arguments):
 reading.read_table = held
 from pages.parts import transfers
 transfers.BROWSER_SECONDS = 0
+limits.MAX_RUN_BYTES = 1_000_000
 sys.exit(main(sys.argv[1:]))
 """
 
@@ -79,6 +81,6 @@ def test_a_download_says_why_it_failed_and_a_late_one_is_offered(held_server, vi
     expect(page.get_by_text("It is ready now.")).to_have_count(0)
 
     settle(page)
-    (run / "groups.csv").unlink()
-    click(page, "groups.csv")
-    expect(page.get_by_text("could not be made")).to_be_visible()
+    (run / "draws.csv").write_bytes(bytes(1_000_000))
+    click(page, "Download the run")
+    expect(page.get_by_text("Download its files one by one")).to_be_visible()
