@@ -93,7 +93,7 @@ def differences(workspace: Workspace, run: Run) -> list[str]:
     fingerprint_now = cached(fingerprint, (workspace.table_key, record.fingerprint), entries=64)
     if fingerprint_now(record.spec, record.settings, table) != record.fingerprint:
         return ["the data is different"]
-    return _changed(record.spec, spec) + _changed(record.settings, settings)
+    return _changed(record.spec.without_record(), spec.without_record()) + _changed(record.settings, settings)
 
 
 def run_time(run: Run) -> str:

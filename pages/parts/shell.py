@@ -9,6 +9,7 @@ from pages.parts.callbacks import await_callbacks
 from pages.parts.text import explained
 from pages.parts.visitor import keep_in_browser, visitor_id
 from pages.parts.workspace import Workspace
+from r2d2core.base.blas import limit_process
 
 _HERE = Path(__file__).parent
 _STYLE = """<style>
@@ -18,6 +19,8 @@ _STYLE = """<style>
 [data-testid="stMetricValue"] { font-size: 1.6rem; }
 .st-key-cookie, :has(> .st-key-cookie) { display: none; }
 </style>"""
+
+limit_process()  # The cores belong to the fits, and BLAS threads that wait for a busy core slow a page many times over.
 
 
 def run_app(*pages: st.Page) -> None:

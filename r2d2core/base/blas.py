@@ -18,10 +18,17 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
+def limit_process() -> None:
+    """One BLAS thread from now on, as far as that is a setting of the whole process."""
+    import scipy.linalg  # noqa: F401  SciPy's own BLAS can only be limited once it is loaded.
+
+    threadpool_limits(1, user_api="blas")
+
+
 @contextmanager
 def one_blas_thread_for_good() -> Iterator[None]:
     """For a thread among others. A limit that belongs to the process is never lifted, since they may be at work."""
-    threadpool_limits(1, user_api="blas")
+    limit_process()
     with _one_accelerate_thread():
         yield
 

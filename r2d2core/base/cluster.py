@@ -17,7 +17,6 @@ from typing import Any
 import cloudpickle
 import dask
 import distributed
-import scipy.linalg  # noqa: F401  Loads SciPy's own BLAS, which can only be held to one thread once it is loaded.
 
 from r2d2core.base.blas import one_blas_thread_for_good
 from r2d2core.base.errors import InputError
