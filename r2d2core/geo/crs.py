@@ -84,8 +84,8 @@ def describe_crs(crs: str) -> System:
     name, axis = f"{system.name} ({crs})" if crs.startswith("EPSG") else system.name, system.axis_info[0]
     if system.is_projected:
         return System(name, _UNITS.get(axis.unit_name.lower(), PLAIN_UNIT), axis.unit_conversion_factor)
-    start = system.prime_meridian
-    meridian = math.degrees(float(start.longitude) * start.unit_conversion_factor) if start else 0.0
+    start: Any = system.prime_meridian
+    meridian = math.degrees(start.longitude * start.unit_conversion_factor) if start else 0.0
     return System(name, "km", angular=True, in_degrees=axis.unit_name.lower().startswith("degree"), meridian=meridian)
 
 
