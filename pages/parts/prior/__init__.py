@@ -1,1 +1,1 @@
-"""The parts of the Prior page: the belief about R², and the tabs on what it implies."""
+"""The parts of the Prior page: a panel that follows the belief about R², and tabs on the rest of the prior."""

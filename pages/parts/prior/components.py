@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from pages.parts.prior.questions import ask_distance, ask_location_share
+from pages.parts.prior.refusals import refusing, show_refusal
 from pages.parts.prior.view import PriorView
 from pages.parts.text import md
 from pages.parts.widgets import chart, synced
@@ -14,7 +16,8 @@ from r2d2core.base.text import number
 from r2d2core.model.names import component_words, parameter_words
 from r2d2core.model.prior import log_range_mean
 from r2d2core.present.plots.intervals import interval_plot
-from r2d2core.present.plots.prior import prior_densities
+from r2d2core.present.plots.prior import distance_circles, prior_densities
+from r2d2core.priors.asking.location import unrelated_distance
 from r2d2core.present.plots.theme import PRIOR
 from r2d2core.priors.description import describe_kernel
 from r2d2core.priors.implied import mean_shares
@@ -39,12 +42,15 @@ def shares(view: PriorView) -> None:
     model, (controls, figure) = view.model, st.columns([2, 3], gap="large")
     labels = [component_words(name) for name in model.names]
     with controls:
+        if len(labels) > 1 and "spatial" in model.names and view.spec.shares is None:
+            ask_location_share(view)
+    with controls.expander("Other ways to set the shares", expanded=view.spec.shares is not None):
         view.field(
             "allocation",
             "How the signal is divided",
             labels=_ALLOCATIONS,
             widget=st.radio,
-            save=lambda allocation: view.change(allocation=allocation, shares=None),
+            save=lambda allocation: view.change(allocation=allocation, shares=None, location_share=None),
         )
         if len(labels) > 1:
             _share_controls(view, labels)
@@ -62,10 +68,15 @@ def spatial_range(view: PriorView) -> None:
         st.markdown("This model has no range to set. The kernel is chosen on the Data page.\n\n" + described)
         return
     st.markdown("The range says how far apart two sites can be and still be alike, beyond what the covariates explain.")
-    sites, (controls, figure) = view.design.sites, st.columns([2, 3], gap="large")
+    sites, (controls, circles, figure) = view.design.sites, st.columns(3, gap="medium")
+    distances = unrelated_distance(view.model)
+    with circles:
+        chart(distance_circles(sites, *distances), key="prior-circles")
     with controls:
         if "range_median" in view.model.prior.settings:
-            _range_controls(view)
+            ask_distance(view, *distances)
+            with st.expander("Set the range (ρ) itself"):
+                _range_controls(view)
         else:
             label = view.model.prior.short_label
             st.caption(f"The {label} prior sets the range by a statement of its own, under *Compare priors*.")
@@ -90,7 +101,7 @@ def _share_controls(view: PriorView, labels: list[str]) -> None:
         "Fix the shares",
         key="prior-fix-shares",
         value=fixed,
-        save=lambda fix: view.change(shares=present if fix else None),
+        save=lambda fix: view.change(shares=present if fix else None, location_share=None),
         help="The data then have no say in them. When you change one, the others make up the rest in proportion.",
     )
     if not fixed:
@@ -124,9 +135,10 @@ def _range_controls(view: PriorView) -> None:
         f"Median range (ρ), {md(sites.unit)}",
         key="prior-range-median",
         value=float(f"{median:.4g}"),
-        save=lambda new: view.change(range_median=new),
+        save=refusing("range_median")(lambda new: view.change(range_median=new)),
         step=float(f"{median / 5:.1g}"),
         format="%g",
         help=f"Your best guess. The longer side of the study area is {number(sites.scale)}.",
     )
+    show_refusal("range_median")
     view.field("range_log_sd", "How unsure (sd of log ρ)", step=0.25)

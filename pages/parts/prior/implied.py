@@ -1,4 +1,4 @@
-"""The Prior page's tabs on what the belief implies: W, the moments of S, and simulated maps."""
+"""The Prior page's tabs on what the belief implies: the table over ranges, and simulated maps."""
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,9 @@ from pages.parts.text import md
 from pages.parts.widgets import chart, download
 from r2d2core.base.spreadsheet import csv_bytes
 from r2d2core.base.text import number
+from r2d2core.geo.frame import MapFrame
 from r2d2core.model.names import parameter_words
-from r2d2core.present.plots.maps import site_maps
-from r2d2core.present.plots.prior import prior_densities
-from r2d2core.priors.beta_prime import GeneralisedBetaPrime
+from r2d2core.present.plots.prior import effect_map
 from r2d2core.priors.count_prior import matched_words
 from r2d2core.priors.implied import EXACT_MOMENTS, implied_table, mean_shares, why_infinite
 from r2d2core.priors.r2_family import fraction
@@ -21,49 +20,19 @@ from r2d2core.priors.simulation import kernel_parameters, spatial_effects
 
 _MAPS = 4
 _S_MEANING = (
-    "S is how much a signal with W = 1 varies across these rows, so that R² = WS / (WS + 1). "
+    "The spread (S) is how much a signal with W = 1 varies across these rows, so that R² = WS / (WS + 1). "
     "The published prior replaces it by a gamma distribution with shape α and scale β."
 )
 _ONLY_R2D2 = "The moments of S and W belong to the R2D2 prior, and another prior is chosen."
 _HEADINGS = {
-    "mu_s": "Mean of S (μ)",
-    "var_s": "Variance of S",
+    "mu_s": "Mean spread (S)",
+    "var_s": "Its variance",
     "alpha": "Shape (α)",
     "beta": "Scale (β)",
     "mean_w": "Mean of W",
     "var_w": "Variance of W",
-    "median_w": "Median of W",
+    "median_w": "Median of W in this row",
 }
-
-
-def signal_to_noise(view: PriorView) -> None:
-    family = view.model.family
-    st.markdown(
-        f"The *signal* is what the model adds to the {family.words.predictor} of each row. "
-        "Your belief about R² becomes a prior on W, its variance."
-        if not family.has_noise
-        else "The *signal* is what the covariates and location explain, and the *noise* is the rest. "
-        "Your belief about R² becomes a prior on W, the ratio of their variances."
-    )
-    averaged, conditional = st.columns(2, gap="large")
-    with averaged:
-        w = view.induced.w
-        low, median, high = map(number, np.quantile(w, [0.05, 0.5, 0.95]))
-        st.markdown(
-            f"**Averaged over** every share and range that the prior allows, as is R² above. "
-            f"W has median {median}, and 90% of it is between {low} and {high}."
-        )
-        samples = {"This prior": w} | {f"Pinned: {name}": induced.w for name, induced in view.pinned_others().items()}
-        mark = {f"{family.words.ratio.capitalize()} of 2 per sd": np.log(2) ** 2}
-        marks = mark if family.ratio_effects else {"Signal equals noise": 1.0}
-        chart(prior_densities(samples, parameter_words("w", counts=not family.has_noise), marks), key="prior-w")
-    with conditional:
-        if view.induced.matched is not None:
-            _matched(view, view.induced.matched)
-        elif view.model.prior.takes_belief:
-            _at_the_median(view)
-        else:
-            st.markdown(_ONLY_R2D2)
 
 
 def table_over_ranges(view: PriorView) -> None:
@@ -80,9 +49,8 @@ def table_over_ranges(view: PriorView) -> None:
         else "This model has no range to vary, so the table has one row."
     )
     if simulated := view.model.family.simulated_r2:
-        trend = "For counts W has one prior for all the rows, so it is R² that changes from row to row."
+        trend = "Here W has one prior for all the rows, so it is R² that changes from row to row."
     held = "dependence" if "dependence" in varied else "range"
-    st.markdown(f"**Conditional on the shares ({md(_held_shares(view))}) and on each row's {held}.** {trend}")
     headings: dict[str, str] = {name: parameter_words(name, view.design.sites.unit) for name in varied}
     headings |= {"mu_s": _HEADINGS["mu_s"], "median_r2": "Median of R²"} if simulated else _HEADINGS
     headings |= {"practical_range": "Correlation is 0.05 at"} if "practical_range" in varied else {}
@@ -92,6 +60,11 @@ def table_over_ranges(view: PriorView) -> None:
     else:
         shown["90% of W"] = [_w_interval(row) for _, row in table.iterrows()]
     st.dataframe(shown, hide_index=True)
+    fixed = f" and its own {held}" if varied else ""
+    st.markdown(
+        f"**Each row holds fixed the shares ({md(_held_shares(view))}){fixed}**, where the curves above average over "
+        f"them. {trend}"
+    )
     if not simulated and (reason := why_infinite(view.spec, conditionals)):
         st.markdown(md(reason))
     _explain_s(view)
@@ -113,50 +86,31 @@ def simulated_maps(view: PriorView) -> None:
             kernel = f", dependence {parameters['dependence'][draw]:.2f}"
         panels[f"{draw + 1}: R² {fraction(induced.r2[draw])}{kernel}"] = effects[draw]
     st.markdown(
-        "**Simulated spatial effects, before any response is seen.** Each is one draw from the prior."
+        "**Simulated spatial effects, before any response is seen.** Each is one draw from the prior, on a colour "
+        "scale of its own."
         + (" If they all look too patchy or too smooth, change the range (ρ)." if "rho" in parameters else "")
     )
-    reach = float(np.quantile(np.abs(list(panels.values())), 0.99))
     label = "Effect, in noise sds" if family.has_noise else f"Effect on the {family.words.predictor}"
-    figure = site_maps(sites, panels, label, centre=0, limits=(-reach, reach), columns=_MAPS, panel_height=320)
-    chart(figure.update_annotations(yshift=6), key="prior-maps")
+    columns = st.columns(_MAPS // 2 if MapFrame(sites).is_wide else _MAPS)
+    for index, (title, effect) in enumerate(panels.items()):
+        chart(effect_map(sites, title, effect, label), key=f"prior-map-{index}", place=columns[index % len(columns)])
     st.button("Show others", on_click=st.session_state.update, args=({"prior-first-map": first + _MAPS},))
-
-
-def _matched(view: PriorView, w: GeneralisedBetaPrime) -> None:
-    st.markdown(
-        f"**{md(matched_words(w))}.** For counts no formula leads from R² to W. So R² is simulated on your design, and "
-        "these three numbers are chosen to minimise its Kullback-Leibler divergence from your belief, as the paper's "
-        "supplement proposes. The bars above come from a fresh simulation."
-    )
-    low, median, high = map(number, np.exp(np.minimum(np.sqrt(w.quantile([0.05, 0.5, 0.95])), 700)))
-    st.markdown(
-        f"One standard deviation of the signal is then a factor of {median} in the "
-        f"{view.model.family.words.predictor.removeprefix('log ')} (90% between {low} and {high})."
-    )
-
-
-def _at_the_median(view: PriorView) -> None:
-    (at,) = view.conditionals(over_grid=False)
-    row = implied_table(view.spec, [at], view.settings.seed).iloc[0]
-    held = [f"the shares ({_held_shares(view)})"]
-    if "rho" in at.parameters:
-        held.append(f"the median range (ρ of {number(at.parameters['rho'])} {view.design.sites.unit})")
-    elif "dependence" in at.parameters:
-        held.append(f"the median dependence ({number(at.parameters['dependence'])})")
-    st.markdown(f"**Conditional on** {md(' and '.join(held))}.")
-    values = {heading: number(row[name]) for name, heading in _HEADINGS.items()} | {"90% of W": _w_interval(row)}
-    columns = [*st.columns([1, 1, 1, 1.4]), *st.columns([1, 1, 1, 1.4])]
-    for column, (heading, value) in zip(columns, values.items(), strict=True):
-        column.metric(heading, value)
-    if reason := why_infinite(view.spec, [at]):
-        st.markdown(md(reason))
-    _explain_s(view)
 
 
 def _explain_s(view: PriorView) -> None:
     if view.model.family.simulated_r2:
-        st.caption("S is how much a signal with W = 1 varies across these rows.")
+        st.caption(
+            "The spread (S) is how much a signal with W = 1 varies across these rows. No formula leads from this R² to "
+            "W. So R² is simulated on your design, and the three numbers of W's prior are chosen to bring it closest "
+            "to your belief (by the Kullback-Leibler divergence), as the paper's supplement proposes."
+        )
+        if (matched := view.induced.matched) is not None:
+            low, median, high = map(number, np.exp(np.minimum(np.sqrt(matched.quantile([0.05, 0.5, 0.95])), 700)))
+            st.caption(
+                f"One standard deviation of the signal is then a factor of {median} in the "
+                f"{view.model.family.words.predictor.removeprefix('log ')} (90% between {low} and {high}). "
+                f"W's prior: {md(matched_words(matched))}."
+            )
         return
     st.caption(f"{_S_MEANING} {EXACT_MOMENTS}" if view.spec.construction == "exact" else _S_MEANING)
 

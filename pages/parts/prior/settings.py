@@ -18,14 +18,10 @@ from r2d2core.present.plots.prior import r2_bands
 from r2d2core.priors import elicitation
 from r2d2core.priors.description import describe_priors
 from r2d2core.priors.pc import PC_RANGE_FRACTION
-from r2d2core.priors.r2_family import belief_name, fraction, r2_family
+from r2d2core.priors.r2_family import fraction, r2_family
 from r2d2core.priors.r2d2 import R2D2
 from r2d2core.priors.simulation import Induced
 
-_CONSTRUCTIONS = {
-    "published": "Published: the paper's, which widens your belief",
-    "exact": "Exact: this project's extension",
-}
 _FAMILIES = {"beta": "Beta", "kumaraswamy": "Kumaraswamy (exact construction only)"}
 
 
@@ -46,7 +42,7 @@ def compare_priors(view: PriorView) -> None:
             view.field("coefficient_variance", "Variance of a standardised coefficient", step=10.0)
             _side_by_side(view, variance_shape="Other variances: shape", variance_scale="Other variances: scale")
     with figure:
-        beliefs = {belief_name(view.belief): possible.pop(R2D2.name)} | view.pinned()
+        beliefs = {view.belief.full_words: possible.pop(R2D2.name)} | view.pinned()
         priors = {f"R2D2, {name}": other.induced for name, other in beliefs.items() if other.possible}
         priors |= {PRIORS[prior].label: other.induced for prior, other in possible.items()}
         st.markdown(
@@ -60,8 +56,7 @@ def more_settings(view: PriorView) -> None:
     controls, description = st.columns([2, 3], gap="large")
     with controls:
         taken = view.model.family.settings
-        if view.model.prior.takes_belief and not view.model.family.simulated_r2:
-            view.field("construction", "Construction", labels=_CONSTRUCTIONS, widget=st.radio)
+        if view.model.prior.takes_belief and not view.model.family.simulated_r2 and not view.spec.belief:
             label, save = "Family of the belief about R²", partial(_change_family, view)
             view.field("r2_distribution", label, labels=_FAMILIES, widget=st.radio, save=save)
         if "noise_shape" in taken:
@@ -82,7 +77,7 @@ def _change_family(view: PriorView, family: str) -> None:
     """The same (a, b) means something else in the other family, so the 90% interval is what carries over."""
     changes = {"r2_distribution": family} | ({"construction": "exact"} if family == "kumaraswamy" else {})
     low, high = elicitation.interval(view.belief)
-    belief = elicitation.from_interval(low, high, family=type(r2_family(view.spec.replace(**changes))))
+    belief = elicitation.from_interval(low, high, family=type(r2_family(view.spec.replace(**changes)).members[0]))
     view.change(a=belief.a, b=belief.b, **changes)
 
 

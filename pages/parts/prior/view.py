@@ -1,10 +1,13 @@
 """The prior that the Prior page shows, and the caches that keep matrix work out of a change of belief."""
 
+import hashlib
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from pages.parts.caching import cached
+from pages.parts.prior.refusals import refusing, show_refusal
 from pages.parts.widgets import field
 from pages.parts.workspace import Workspace
 from r2d2core.base.settings import FitSettings
@@ -14,12 +17,13 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.ensemble import Ensemble, build_ensemble, ensemble_key
 from r2d2core.priors.example import table_one_design
 from r2d2core.priors.implied import Conditional, condition, psi_grid
-from r2d2core.priors.r2_family import Belief, belief_name, r2_family
+from r2d2core.priors.r2_family import Belief, r2_family
 from r2d2core.priors.r2d2 import R2D2
 from r2d2core.priors.simulation import Induced, induce
 
 MAX_PINNED = 5
 _DRAWS = 100_000
+_NO_BELIEF = {"a": 1, "b": 1, "belief": {}, "belief_weight": {}, "r2_distribution": "beta"}
 _WORKING = "Simulating the prior at these sites…"
 
 
@@ -52,12 +56,27 @@ class PriorView:
 
     @property
     def induced(self) -> Induced:
-        simulate = cached(induce, self._matrix_key + self.spec.model_dump_json(), entries=24)
+        simulate = cached(induce, self._matrix_key + self.spec.without_record().model_dump_json(), entries=24)
         return simulate(self.spec, self.ensemble.signals, _DRAWS, self.settings.seed)
 
     def conditionals(self, *, over_grid: bool) -> list[Conditional]:
         compute = cached(condition, (self._matrix_key, over_grid), entries=16, spinner=_WORKING)
         return compute(self.model, self.settings, psi_grid(self.model) if over_grid else None)
+
+    def simulate(self) -> None:
+        """Do the matrix work that the panel needs, so that its spinner and any refusal come before the panel."""
+        _ = self.ensemble
+        if self.model.prior.takes_belief and not self.model.family.simulated_r2:
+            self.conditionals(over_grid=False)
+
+    @property
+    def signals_key(self) -> str:
+        """Equal for any two beliefs on one design, under one construction."""
+        return hashlib.sha256((self._matrix_key + self.spec.construction).encode()).hexdigest()
+
+    def under(self, **belief: Any) -> "PriorView":
+        """With no trace of the present belief."""
+        return self.variant(**_NO_BELIEF | belief)
 
     def variant(self, **changes: Any) -> "PriorView":
         """Another prior on the same design."""
@@ -65,12 +84,20 @@ class PriorView:
 
     def change(self, **changes: Any) -> None:
         """Save new settings, unless they would make the spec invalid and so close this page."""
-        self.spec.replace(**changes)
-        self.workspace.spec.update(**changes)
+        self.save(self.spec.replace(**changes))
 
-    def field(self, name: str, label: str, **options: Any) -> None:
-        options.setdefault("save", lambda value: self.change(**{name: value}))
-        field(self.workspace.spec, name, label, **options)
+    def save(self, spec: ModelSpec) -> None:
+        """Save the settings in which `spec` differs from the present one."""
+        changed = {name for name in ModelSpec.model_fields if getattr(spec, name) != getattr(self.spec, name)}
+        written = spec.model_dump(mode="json", include=changed)  # It leaves out some that are at their defaults.
+        self.workspace.state.change(self.workspace.spec.name, written, remove=tuple(changed))
+
+    def field(self, name: str, label: str, place: Any = None, **options: Any) -> None:
+        """The widget for a setting, with the refusal of a bad value beside it."""
+        save = options.pop("save", lambda value: self.change(**{name: value}))
+        with place or nullcontext():
+            field(self.workspace.spec, name, label, save=refusing(name)(save), **options)
+            show_refusal(name)
 
     @property
     def pins(self) -> list[dict[str, Any]]:
@@ -82,8 +109,8 @@ class PriorView:
 
     def pinned(self) -> dict[str, "PriorView"]:
         """Each pinned belief by name, under the present construction where its family allows that."""
-        views = [self.variant(prior=R2D2.name, **pin) for pin in self.pins]
-        return {belief_name(view.belief): view for view in views}
+        views = [self.under(prior=R2D2.name, **pin) for pin in self.pins]
+        return {view.belief.full_words: view for view in views}
 
     def pinned_others(self) -> dict[str, Induced]:
         """What each pinned belief induces, leaving out the present one."""

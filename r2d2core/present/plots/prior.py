@@ -1,4 +1,4 @@
-"""Figures of a prior: the stated and the induced R², and what else the prior implies."""
+"""Figures of a prior: what it implies for R² and the range, and maps that are simulated from it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,50 +7,19 @@ import numpy as np
 import plotly.graph_objects as go
 
 from r2d2core.base.arrays import Floats
-from r2d2core.model.names import parameter_words
+from r2d2core.base.text import number
+from r2d2core.geo.frame import MapFrame
+from r2d2core.geo.sites import Sites
 from r2d2core.present.plots.charts import Axis, chart_figure
 from r2d2core.present.plots.draws import density_chart
-from r2d2core.present.plots.theme import POSTERIOR, PRIOR, SEQUENTIAL, SERIES, plain, styled, translucent
-from r2d2core.priors.r2_family import Beta, Kumaraswamy
+from r2d2core.present.plots.maps import site_maps, site_means
+from r2d2core.present.plots.theme import NEUTRAL, POSTERIOR, PRIOR, SEQUENTIAL, SERIES, plain, styled, translucent
 
-_BINS = 50
-_COLOURS = (PRIOR, *(colour for colour in SERIES if colour not in (PRIOR, POSTERIOR)))
-"""The present prior, then those it is compared with."""
+
+COMPARED = tuple(colour for colour in SERIES if colour not in (PRIOR, POSTERIOR))
+"""The colours of whatever the present prior is compared with."""
+_MOST_DOTS = 3000
 _BANDS = {"Below 0.25": 0.25, "0.25 to 0.5": 0.5, "0.5 to 0.75": 0.75, "0.75 to 0.99": 0.99, "Above 0.99": 1.0}
-
-
-def r2_overlay(
-    r2: Floats, belief: Beta | Kumaraswamy | None, others: Mapping[str, Floats], *, height: int = 290
-) -> go.Figure:
-    """Simulated R² as bars under the curve of the stated belief, and `others` as outlines.
-
-    Nothing is smoothed, since smoothing would show a gap at 0 and 1 where there is none.
-    """
-    edges = np.linspace(*_r2_view([r2, *others.values()]), _BINS + 1)
-    middles, width = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
-    heights = [
-        np.histogram(draws, _BINS, (edges[0], edges[-1]))[0] / (len(draws) * width) for draws in (r2, *others.values())
-    ]
-    bars = go.Bar(
-        x=middles,
-        y=heights[0],
-        name="What the prior really gives (simulated)",
-        marker={"color": translucent(PRIOR, 0.6), "line": {"width": 0}},
-        customdata=np.column_stack([edges[:-1], edges[1:], heights[0] * width]),
-        hovertemplate="%{customdata[0]:.3~g} to %{customdata[1]:.3~g}: %{customdata[2]:.1%}<extra></extra>",
-    )
-    traces, top = [bars], np.max(heights)
-    if belief is not None:
-        x = np.linspace(edges[0], edges[-1], 401)[1:-1]
-        line = {"color": POSTERIOR, "width": 3}
-        traces.append(go.Scatter(x=x, y=belief.pdf(x), name="Your belief", line=line, legendrank=0, hoverinfo="skip"))
-        top = max(top, np.diff(belief.cdf(edges)).max() / width)
-    for name, outline, colour in zip(others, heights[1:], _COLOURS[1:], strict=False):
-        steps = {"color": colour, "width": 1.5, "shape": "hvh"}
-        traces.append(go.Scatter(x=middles, y=outline, name=plain(name), mode="lines", line=steps, hoverinfo="name"))
-    xaxis = {"title": parameter_words("r2"), "range": [edges[0], edges[-1]], "showgrid": False, "fixedrange": True}
-    yaxis = {"title": "More likely →", "range": [0, 1.12 * top], "showticklabels": False, "showgrid": False}
-    return styled(go.Figure(traces), height=height, xaxis=xaxis, yaxis=yaxis, bargap=0.06, showlegend=True)
 
 
 def prior_densities(samples: Mapping[str, Floats], label: str, marks: Mapping[str, float]) -> go.Figure:
@@ -58,7 +27,7 @@ def prior_densities(samples: Mapping[str, Floats], label: str, marks: Mapping[st
     ends = np.log10([*marks.values(), *np.ravel([np.quantile(draws, [0.002, 0.998]) for draws in samples.values()])])
     margin = 0.08 * np.ptp(ends)
     bounds = (ends.min() - margin, ends.max() + margin)
-    chart = density_chart(samples, label, log=True, bounds=bounds, colours=_COLOURS, filled=1)
+    chart = density_chart(samples, label, log=True, bounds=bounds, colours=(PRIOR, *COMPARED), filled=1)
     y = Axis(ticks={}, limits=(0, 1.15 * max(series.y.max() for series in chart.series)))
     return chart_figure(replace(chart, y=y, rules=marks), 280, showlegend=len(samples) > 1)
 
@@ -90,10 +59,43 @@ def r2_bands(samples: Mapping[str, Floats]) -> go.Figure:
     )
 
 
-def _r2_view(samples: list[Floats]) -> tuple[float, float]:
-    """All of 0 to 1, unless every draw lies in a small part of it. A spike at an end stays a spike."""
-    ends = [np.quantile(draws[:10_000], [0.005, 0.995]) for draws in samples]
-    low, high = float(np.min(ends)), float(np.max(ends))
-    if not 1e-4 < high - low < 0.25 or low > 0.9:
-        return 0.0, 1.0
-    return max(low - (high - low) / 4, 0.0), min(high + (high - low) / 4, 1.0)
+def effect_map(sites: Sites, title: str, effect: Floats, label: str) -> go.Figure:
+    """One simulated field on a scale of its own, since draws from a wide prior differ by orders of magnitude."""
+    reach = float(np.quantile(np.abs(effect), 0.98)) or 1.0
+    height = 260 if MapFrame(sites).is_wide else 340
+    figure = site_maps(sites, {title: effect}, label, centre=0, limits=(-reach, reach), panel_height=height)
+    bar = {"orientation": "h", "y": 0, "yanchor": "top", "thickness": 10, "title": {"side": "bottom"}, "nticks": 5}
+    return figure.update_layout(coloraxis_colorbar=bar).update_annotations(yshift=6)
+
+
+def simulated_data_maps(sites: Sites, panels: Mapping[str, Floats]) -> go.Figure:
+    """From a value for each row. The colours are ranks within each map, so that only the pattern differs."""
+    ranks = {title: _ranks(site_means(sites, values)) for title, values in panels.items()}
+    figure = site_maps(sites, ranks, "Rank", limits=(0, 1), columns=len(panels), panel_height=220)
+    if MapFrame(sites).is_wide:
+        figure.update_layout(height=320)
+    return figure.update_layout(coloraxis_colorbar={"tickvals": [0, 1], "ticktext": ["Low", "High"], "title": None})
+
+
+def distance_circles(sites: Sites, low: float, middle: float, high: float) -> go.Figure:
+    """The sites, with circles round a central one. They are drawn in the plane that distances are measured in."""
+    points = sites.scale * sites.plane[:: 1 + len(sites) // _MOST_DOTS]
+    centre = points[np.argmin(np.square(points - points.mean(axis=0)).sum(axis=1))]
+    dots = {"size": 5 if len(points) < 600 else 3, "color": NEUTRAL}
+    traces = [go.Scatter(x=points[:, 0], y=points[:, 1], mode="markers", marker=dots, showlegend=False)]
+    angles = np.linspace(0, 2 * np.pi, 121)
+    names = {middle: f"Median, {number(middle)} {sites.unit}", low: "90% interval", high: ""}
+    for radius, name in names.items():
+        x, y = centre[:, None] + radius * np.array([np.cos(angles), np.sin(angles)])
+        line = {"color": PRIOR, "width": 3} if radius == middle else {"color": PRIOR, "width": 1.5, "dash": "dot"}
+        traces.append(go.Scatter(x=x, y=y, mode="lines", line=line, name=plain(name), showlegend=bool(name)))
+    traces.append(go.Scatter(x=centre[:1], y=centre[1:], mode="markers", marker={"size": 9, "color": PRIOR}, showlegend=False))
+    corners = np.vstack([points, centre - middle, centre + middle])
+    view = np.array([corners.min(axis=0), corners.max(axis=0)]) + np.array([[-0.05], [0.05]]) * np.ptp(corners, axis=0)
+    x_axis, y_axis = ({"range": ends, "visible": False} for ends in view.T)
+    return styled(go.Figure(traces), height=340, xaxis=x_axis, yaxis=y_axis | {"scaleanchor": "x"}, hovermode=False)
+
+
+def _ranks(values: Floats) -> Floats:
+    """From 0 to 1. Equal values, such as counts of zero, share the lowest of their ranks."""
+    return np.searchsorted(np.sort(values), values) / max(len(values) - 1, 1)
