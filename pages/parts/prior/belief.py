@@ -6,8 +6,8 @@ import streamlit as st
 
 from pages.parts.open_run import load_posterior, run_labels
 from pages.parts.prior import pictures
-from pages.parts.prior.statements import BELIEF, standing, state
 from pages.parts.prior.refusals import refusing
+from pages.parts.prior.statements import BELIEF, standing, state
 from pages.parts.prior.view import PriorView
 from pages.parts.text import md
 from pages.parts.widgets import synced

@@ -23,7 +23,12 @@ def say_if_carried(view: PriorView) -> None:
     before, now = previous.get("ModelSpec", {}), workspace.spec.values
     stated = [name for name in _CARRIED if getattr(view.spec, name) != getattr(default, name)]
     same_data = previous.get("data", {}).get("file") == workspace.data["file"]
-    if same_data or not view.model.prior.takes_belief or not stated or any(before.get(name) != now[name] for name in stated):
+    if (
+        same_data
+        or not view.model.prior.takes_belief
+        or not stated
+        or any(before.get(name) != now[name] for name in stated)
+    ):
         return
     subject = f"belief, **{md(view.belief.name)}**," if set(stated) & set(BELIEF_SETTINGS) else "prior on the shares"
     source = f"for {md(workspace.previous_name)}" if workspace.previous_name else "before you chose any data"

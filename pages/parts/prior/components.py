@@ -17,8 +17,8 @@ from r2d2core.model.names import component_words, parameter_words
 from r2d2core.model.prior import log_range_mean
 from r2d2core.present.plots.intervals import interval_plot
 from r2d2core.present.plots.prior import distance_circles, prior_densities
-from r2d2core.priors.asking.location import unrelated_distance
 from r2d2core.present.plots.theme import PRIOR
+from r2d2core.priors.asking.location import unrelated_distance
 from r2d2core.priors.description import describe_kernel
 from r2d2core.priors.implied import mean_shares
 from r2d2core.priors.shares import draw_log_shares

@@ -51,10 +51,14 @@ def lead_on(view: PriorView) -> None:
                     go_to("fit")
         elif view.workspace.has_data:
             next_step("fit", "Next: fit the model")
-            used = "Only the response's overall rate is used" if needs_response(view.spec) else "The response is not used"
+            used = (
+                "Only the response's overall rate is used" if needs_response(view.spec) else "The response is not used"
+            )
             st.caption(f"Drawn for the covariates and sites of your {len(view.design):,} rows. {used}.")
         else:
             next_step("data", "Choose your data")
-            st.caption(f"Until then, drawn for the paper's simulated design: {SITES} sites and {COVARIATES} covariates.")
+            st.caption(
+                f"Until then, drawn for the paper's simulated design: {SITES} sites and {COVARIATES} covariates."
+            )
     if notes := view.ensemble.notes:
         st.info(md(" ".join(notes)))

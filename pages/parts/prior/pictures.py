@@ -5,8 +5,8 @@ from string import ascii_uppercase
 import streamlit as st
 
 from pages.parts.caching import cached
-from pages.parts.prior.statements import BELIEF, standing, state
 from pages.parts.prior.refusals import refusing
+from pages.parts.prior.statements import BELIEF, standing, state
 from pages.parts.prior.view import PriorView
 from pages.parts.text import explained, md
 from pages.parts.widgets import chart, synced

@@ -59,7 +59,7 @@ def _edit_pool(view: PriorView) -> None:
 
 def _add(view: PriorView) -> None:
     """The new belief starts flat. A single belief becomes the first of the pool, with its entry in the record."""
-    spec, name = view.spec, st.session_state["prior-new-name"].strip()
+    spec, name = view.saved_spec(), st.session_state["prior-new-name"].strip()
     if not spec.belief:
         if spec.r2_distribution != "beta":
             raise InputError("Only Beta beliefs are pooled. Choose the family Beta under More settings.")
@@ -73,12 +73,12 @@ def _add(view: PriorView) -> None:
 
 
 def _weigh(view: PriorView, name: str, weight: float) -> None:
-    view.change(belief_weight=view.spec.belief_weight | {name: weight})
+    view.change(belief_weight=view.saved_spec().belief_weight | {name: weight})
 
 
 def _remove(view: PriorView, name: str) -> None:
     """A pool of one is that belief alone."""
-    spec = drop_belief(view.spec, name)
+    spec = drop_belief(view.saved_spec(), name)
     if len(spec.belief) == 1:
         ((last, (a, b)),) = spec.belief.items()
         kept = [each.replace(name="") for each in spec.statements if each.topic != "r2" or each.name == last]
@@ -100,4 +100,6 @@ def _pins(view: PriorView) -> None:
     )
     for index, name in enumerate(pinned):
         rest = view.pins[:index] + view.pins[index + 1 :]
-        st.button(md(name), icon=":material/close:", type="tertiary", help="Unpin", on_click=view.save_pins, args=(rest,))
+        st.button(
+            md(name), icon=":material/close:", type="tertiary", help="Unpin", on_click=view.save_pins, args=(rest,)
+        )

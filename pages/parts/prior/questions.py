@@ -3,8 +3,8 @@
 import numpy as np
 import streamlit as st
 
-from pages.parts.prior.statements import standing, state
 from pages.parts.prior.refusals import refusing, show_refusal
+from pages.parts.prior.statements import standing, state
 from pages.parts.prior.view import PriorView
 from pages.parts.text import md
 from pages.parts.widgets import synced

@@ -21,7 +21,9 @@ _LOADING = "record"
 def record(view: PriorView) -> None:
     entries, files = st.columns([3, 2], gap="large")
     with entries:
-        st.markdown("Each statement on this page is recorded. The record is saved with the fit and shown in its report.")
+        st.markdown(
+            "Each statement on this page is recorded. The record is saved with the fit and shown in its report."
+        )
         if not view.spec.statements:
             st.caption("Nothing has been stated yet.")
         for index, row in enumerate(record_rows(view.spec)):
@@ -42,7 +44,7 @@ def _entry(view: PriorView, index: int, row: dict[str, str]) -> None:
 
     @refusing(place)
     def annotate(part: str, text: str) -> None:
-        statements = list(view.spec.statements)
+        statements = list(view.saved_spec().statements)
         statements[index] = statements[index].replace(**{part: text})
         view.change(statements=statements)
 

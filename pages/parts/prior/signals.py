@@ -75,7 +75,8 @@ def _inverse_moments(view: PriorView) -> dict[str, Any]:
         return [value if math.isfinite(value) else None for value in (mean, (variance + mean**2) / 3)]
 
     own, exact = moments(view.spec.construction), moments("exact")
-    cause = f"the published prior lets the signal be nearly flat (α = {number(at.alpha)} is not above {3 - own.count(None)})"
+    needed = 3 - own.count(None)
+    cause = f"the published prior lets the signal be nearly flat (α = {number(at.alpha)} is not above {needed})"
     remedy = "The exact construction would mend that."
     if None in exact:
         cause = f"the signal can vary in so few ways ({at.rank}) that it is often nearly flat"

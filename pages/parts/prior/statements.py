@@ -20,8 +20,9 @@ BELIEF = "belief"
 
 def state(view: PriorView, elicited: Elicited, name: str = "") -> None:
     """Who gave the last statement on this topic, and why, stay until they are edited."""
-    last = next((each for each in view.spec.statements if (each.topic, each.name) == (elicited.topic, name)), None)
-    view.save(record(view.spec, elicited, name=name, who=last.who if last else "", why=last.why if last else ""))
+    spec = view.saved_spec()
+    last = next((each for each in spec.statements if (each.topic, each.name) == (elicited.topic, name)), None)
+    view.save(record(spec, elicited, name=name, who=last.who if last else "", why=last.why if last else ""))
     if elicited.topic == "r2":
         confirm(view)
 
@@ -77,7 +78,9 @@ def _shown_answers(answers: dict[str, Any], way: str | None) -> dict[str, Any] |
         if way == answers["method"] == "roulette" and answers["edges"] == [edge / 10 for edge in range(11)]:
             return {"chips": [float(count) for count in answers["chips"]]} if len(answers["chips"]) == 10 else None
         if way == answers["method"] == "quantiles":
-            chances, values = ([float(number) for number in column] for column in zip(*answers["quantiles"], strict=True))
+            chances, values = (
+                [float(number) for number in column] for column in zip(*answers["quantiles"], strict=True)
+            )
             return {"chances": chances, "values": values}
         if way == answers["method"] == "interval" and answers["probability"] == 0.9:
             return {"values": [float(answers["low"]), float(answers["high"])]}

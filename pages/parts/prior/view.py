@@ -84,11 +84,17 @@ class PriorView:
 
     def change(self, **changes: Any) -> None:
         """Save new settings, unless they would make the spec invalid and so close this page."""
-        self.save(self.spec.replace(**changes))
+        self.save(self.saved_spec().replace(**changes))
+
+    def saved_spec(self) -> ModelSpec:
+        """For a callback, which may come after another has changed the spec and before the page is drawn again."""
+        self.workspace.state.reload()
+        return self.workspace.spec.build(response=self.spec.response, covariates=self.spec.covariates)
 
     def save(self, spec: ModelSpec) -> None:
-        """Save the settings in which `spec` differs from the present one."""
-        changed = {name for name in ModelSpec.model_fields if getattr(spec, name) != getattr(self.spec, name)}
+        """Save the settings in which `spec` differs from the saved one."""
+        saved = self.saved_spec()
+        changed = {name for name in ModelSpec.model_fields if getattr(spec, name) != getattr(saved, name)}
         written = spec.model_dump(mode="json", include=changed)  # It leaves out some that are at their defaults.
         self.workspace.state.change(self.workspace.spec.name, written, remove=tuple(changed))
 

@@ -13,8 +13,7 @@ from r2d2core.geo.sites import Sites
 from r2d2core.present.plots.charts import Axis, chart_figure
 from r2d2core.present.plots.draws import density_chart
 from r2d2core.present.plots.maps import site_maps, site_means
-from r2d2core.present.plots.theme import NEUTRAL, POSTERIOR, PRIOR, SEQUENTIAL, SERIES, plain, styled, translucent
-
+from r2d2core.present.plots.theme import NEUTRAL, POSTERIOR, PRIOR, SEQUENTIAL, SERIES, plain, styled
 
 COMPARED = tuple(colour for colour in SERIES if colour not in (PRIOR, POSTERIOR))
 """The colours of whatever the present prior is compared with."""
@@ -89,7 +88,9 @@ def distance_circles(sites: Sites, low: float, middle: float, high: float) -> go
         x, y = centre[:, None] + radius * np.array([np.cos(angles), np.sin(angles)])
         line = {"color": PRIOR, "width": 3} if radius == middle else {"color": PRIOR, "width": 1.5, "dash": "dot"}
         traces.append(go.Scatter(x=x, y=y, mode="lines", line=line, name=plain(name), showlegend=bool(name)))
-    traces.append(go.Scatter(x=centre[:1], y=centre[1:], mode="markers", marker={"size": 9, "color": PRIOR}, showlegend=False))
+    traces.append(
+        go.Scatter(x=centre[:1], y=centre[1:], mode="markers", marker={"size": 9, "color": PRIOR}, showlegend=False)
+    )
     corners = np.vstack([points, centre - middle, centre + middle])
     view = np.array([corners.min(axis=0), corners.max(axis=0)]) + np.array([[-0.05], [0.05]]) * np.ptp(corners, axis=0)
     x_axis, y_axis = ({"range": ends, "visible": False} for ends in view.T)
