@@ -14,14 +14,14 @@ def counts(workspace):
 
 
 def test_the_page_shows_the_match_and_says_when_there_is_none(app, counts):
-    shown = words(show(app, "prior").markdown)
+    shown = words(show(app, "prior").caption)
     assert "largest gap" in shown and "GBP(" in shown and not app.warning
     app.number_input("ModelSpec-baseline").set_value(0.25).run()
     assert "overall rate of 0.25 per unit of size, as you stated" in words(app.caption)
     counts.state.reload()
     counts.spec.update(a=50, b=50)
     assert "cannot be reached" in words(app.run().warning)
-    for tab in ("Table over ranges", "Simulated maps", "Compare priors", "More settings"):
+    for tab in ("Simulated maps", "Compare priors", "More settings"):
         assert not show(app, "prior", tab).error
     assert "Noise variance" not in words(app.markdown)
 

@@ -17,6 +17,7 @@ from r2d2core.priors.implied import EXACT_MOMENTS, implied_table, mean_shares, w
 from r2d2core.priors.r2_family import fraction
 from r2d2core.priors.shares import listed_shares
 from r2d2core.priors.simulation import kernel_parameters, spatial_effects
+from r2d2core.results.parameters import ratio
 
 _MAPS = 4
 _S_MEANING = (
@@ -105,7 +106,7 @@ def _explain_s(view: PriorView) -> None:
             "to your belief (by the Kullback-Leibler divergence), as the paper's supplement proposes."
         )
         if (matched := view.induced.matched) is not None:
-            low, median, high = map(number, np.exp(np.minimum(np.sqrt(matched.quantile([0.05, 0.5, 0.95])), 700)))
+            low, median, high = map(number, ratio(np.sqrt(matched.quantile([0.05, 0.5, 0.95]))))
             st.caption(
                 f"One standard deviation of the signal is then a factor of {median} in the "
                 f"{view.model.family.words.predictor.removeprefix('log ')} (90% between {low} and {high}). "

@@ -105,7 +105,7 @@ def _words(view: PriorView) -> dict[str, Any]:
         moments += [("alpha", "Shapes of W's prior (α₁, α₂)"), ("beta", "Scale of W's prior (α₃)")]
         held = "While you drag, W is matched to your belief roughly; the full match follows when you let go."
     else:
-        meaning = "The variance that is explained, over the variance that is not."
+        meaning = "Explained variance divided by unexplained variance."
         moments += [("alpha", "Design's shape (α)"), ("beta", "Design's scale (β)")]
         kernel = "median range" if view.model.kernel.has_range else "median correlation"
         held = f"These four are at the mean shares{f' and the {kernel}' if view.model.parameters else ''}."

@@ -65,13 +65,13 @@ export function drawFigures(root, picture, design, saved, width) {
     const drawn = plot({ ...size, label: `Prior distribution. ${title}: ${head.firstChild.textContent} ${head.lastChild.textContent}.` });
     return html("section", { "aria-label": title }, html("div", { class: "title" }, title), head, drawn, html("div", { class: "legend" }, ...keys));
   };
-  const whose = picture.members.length > 1 ? "the pool's" : "your";
+  const whose = picture.members.length > 1 ? "the pool" : "your belief";
   root.className = stacked ? "figures stacked" : "figures";
   root.replaceChildren(
     panel(
       words.r2,
       [show("low_r2"), " to ", show("high_r2")],
-      belief ? [`is ${whose} 90%; the prior gives it `, show("inside")] : ["holds 90% of this prior"],
+      belief ? [`holds 90% of ${whose}, `, show("inside"), " of the prior"] : ["holds 90% of this prior"],
       (sized) => r2Plot(picture, others, colours, sized),
       [
         belief && key("line", colours.belief, picture.members.length > 1 ? "The pooled belief" : "Your belief"),

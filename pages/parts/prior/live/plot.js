@@ -21,7 +21,7 @@ export function densityPlot({ width, height, label, series, ticks, rules = [], t
   const shapes = {
     bars({ heights, colour }) {
       const bar = (value, bin) => `M${x((bin + 0.06) / heights.length)},${base}V${y(value)}H${x((bin + 0.94) / heights.length)}V${base}`;
-      return [svg("path", { d: heights.map(bar).join(""), fill: colour, opacity: 0.6 })];
+      return [svg("path", { d: heights.map(bar).join(""), fill: colour, opacity: 0.72 })];
     },
     area(each) {
       const all = points(each.heights);
