@@ -17,9 +17,9 @@ WIDTH, HEIGHT = 1280, 760
 PLOT = ".js-plotly-plot"
 
 
-def take(page: Page, name: str, height: int = HEIGHT) -> None:
+def take(page: Page, name: str, height: int = HEIGHT, figure: str = PLOT) -> None:
     """A palette of 256 colours makes the file about a third of the size."""
-    expect(page.locator(PLOT).first).to_be_visible()
+    expect(page.locator(figure).first).to_be_visible()
     page.set_viewport_size({"width": WIDTH, "height": height})
     page.mouse.move(0, 0)
     settle(page)
@@ -41,28 +41,19 @@ def open_sample(browser: Browser, server: Server, sample: str) -> Page:
 
 
 def state_belief(page: Page, low: float, high: float) -> None:
-    """Moves each end of the interval a step at a time, as the arrow keys do."""
-    expect(page.get_by_role("slider").first).to_be_attached()
-    for end, target in enumerate((low, high)):
-        settle(page)
-        handle = page.get_by_role("slider").nth(end)
-        steps = round(100 * (target - float(handle.get_attribute("aria-valuenow") or handle.input_value())))
-        handle.focus()
-        for _ in range(abs(steps)):
-            page.keyboard.press("ArrowRight" if steps > 0 else "ArrowLeft")
-        handle.blur()
-        page.wait_for_timeout(2000)
-    expect(page.get_by_text(f"90% between {low:.2f} and {high:.2f}").first).to_be_visible()
+    for label, value in (("Lower end of R²", low), ("Upper end of R²", high)):
+        box = page.get_by_role("textbox", name=label)
+        box.fill(str(value))
+        box.press("Enter")
+    expect(page.locator("[data-source=server] .headline").first).to_contain_text(f"{low:.2f} to {high:.2f}")
 
 
 def tutorial(page: Page) -> None:
     take(page, "data")
     click(page, "Next: state your prior")
     state_belief(page, 0.4, 0.9)
-    take(page, "prior", height=556)
-    click(page, "Use the exact construction")
-    expect(page.get_by_role("button", name="Use the exact construction")).to_have_count(0)
-    for name in ("Next: fit the model", "Start the fit", "See the results"):
+    take(page, "prior", height=620, figure=".figures svg")
+    for name in ("Next: fit the model with the exact prior", "Start the fit", "See the results"):
         click(page, name)
     expect(page.get_by_role("tab", name="Findings")).to_be_visible()
     take(page, "results")

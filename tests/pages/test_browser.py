@@ -76,10 +76,11 @@ def test_from_an_upload_to_a_map_and_a_download(server, visit):
 
     click(page, "Next: state your prior")
     page.get_by_text("(a, b)", exact=True).click()
-    shape = page.get_by_role("spinbutton").first
+    shape = page.get_by_role("textbox", name="Towards a high R² (a)")
     shape.fill("4")
     shape.press("Enter")
-    expect(page.get_by_text("Beta(4, 1)").first).to_be_visible()
+    expect(page.locator("[data-source=server] [data-figure=low_r2]")).to_have_text("0.47")
+    settle(page)
     click(page, "Next: fit the model")
     run, worker = start_and_hold(page, server)
     page.reload()
