@@ -74,6 +74,11 @@ def test_an_effect_on_a_log_scale_is_a_factor(spec, subject):
     assert sentence == f"Where soil is clay rather than sand, {subject} multiplied by 2 (95% interval 1.5 to 3)."
 
 
+def test_a_factor_from_the_far_tail_is_given_as_a_bound():
+    sentence = told({"beta[depth]": spread(np.log(2), np.log(50), 900)}, [Column("depth", 0, 1)], family="binomial")[0]
+    assert sentence.endswith("multiplied by 50 (95% interval 2 to over a million).")
+
+
 def test_no_direction_is_claimed_where_the_interval_includes_zero():
     sentences = told({"beta[depth]": spread(-0.1, 2, 4)}, [Column("depth", 0, 1)])
     assert sentences[0].endswith("higher by 2 (95% interval -0.1 to 4). The direction is uncertain.")

@@ -1,5 +1,6 @@
 """What a fit found, in a few plain sentences."""
 
+from collections.abc import Callable
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -51,9 +52,14 @@ def _estimate(draws: Floats, unit: str = "") -> str:
     return _interval(np.quantile(draws, _LEVELS), unit)
 
 
-def _interval(ends: Floats, unit: str = "") -> str:
-    low, median, high = map(number, ends)
+def _interval(ends: Floats, unit: str = "", written: Callable[[float], str] = number) -> str:
+    low, median, high = map(written, ends)
     return f"{median}{unit} (95% interval {low} to {high}{unit})"
+
+
+def _factor(value: float) -> str:
+    """Past a million the digits mean nothing: such a factor comes from the far tail of a prior."""
+    return "over a million" if value > 1e6 else "under a millionth" if value < 1e-6 else number(value)
 
 
 def _explained(posterior: Posterior) -> list[str]:
@@ -127,7 +133,8 @@ def _effect(posterior: Posterior, column: Column, step: float, ends: Floats) -> 
     else:
         setting = f"Where {column.source} is {column.level} rather than {column.reference}"
     if effects_are_factors(posterior):
-        return f"{setting}, {family.words.multiplied.format(response.name)} multiplied by {_interval(ratio(ends))}."
+        factor = _interval(ratio(ends), written=_factor)
+        return f"{setting}, {family.words.multiplied.format(response.name)} multiplied by {factor}."
     direction, ends = ("higher", ends) if ends[1] > 0 else ("lower", -ends[::-1])
     return f"{setting}, {response.label} is {direction} by {_interval(ends)}."
 
