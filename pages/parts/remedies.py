@@ -29,7 +29,7 @@ def offer_refits(workspace: Workspace, opened: OpenRun) -> None:
         open_run(workspace, workspace.runs.start_fit(inputs.spec, settings, inputs.table, inputs.design, ""))
 
     for number, remedy in enumerate(remedies(opened.posterior)):
-        words, button = st.columns([4, 1], vertical_alignment="center")
+        words, button = st.columns([3, 1], vertical_alignment="center")
         words.warning(md(remedy.sentence), icon=":material/warning:")
         with button:
             action(f"{remedy.action} and fit again", refit, remedy, key=f"refit-{number}", wrap=True)

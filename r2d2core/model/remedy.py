@@ -4,6 +4,8 @@ import shlex
 from dataclasses import dataclass
 from typing import Any
 
+from r2d2core.base.text import quoted
+
 
 @dataclass(frozen=True)
 class Remedy:
@@ -16,8 +18,9 @@ class Remedy:
     @property
     def warning(self) -> str:
         """For the terminal, Python and the report, which have no button."""
-        flags = " ".join(
-            f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in self.changes.items()
-        )
-        keywords = ", ".join(f"{name}={value!r}" for name, value in self.changes.items())
-        return f"{self.sentence} Use {flags} (in Python, {keywords})."
+        given = {name: value for name, value in self.changes.items() if value != {}}
+        flags = " ".join(f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in given.items())
+        keywords = ", ".join(f"{name}={value!r}" for name, value in given.items())
+        emptied = [name for name in self.changes if name not in given]
+        without = f", and leave out {quoted(emptied)}" if emptied else ""
+        return f"{self.sentence} Use {flags} (in Python, {keywords}){without}."

@@ -31,15 +31,22 @@ def bounding_belief(spec: ModelSpec, design: Design) -> Remedy | None:
     changes: dict[str, Any] = {} if stated else {"prior": ModelSpec.model_fields["prior"].default}
     try:
         prior = CountPrior(build_model(spec.replace(**changes), design))
-        if stated and prior.w.b > _FINITE_VARIANCE:
+        if stated and min(each.b for each in prior.w.members) > _FINITE_VARIANCE:
             return None
         curves = prior.curves
     except InputError:  # The fit refuses this model, in its own words.
         return None
-    beliefs = (Beta(a, b) for a in dict.fromkeys([spec.a, 1.0]) for b in _SECOND_SHAPES if b > spec.b or a != spec.a)
+    beliefs = (
+        Beta(a, b)
+        for a in dict.fromkeys([spec.a, 1.0])
+        for b in _SECOND_SHAPES
+        if b > spec.b or a != spec.a or spec.belief or not stated
+    )
     belief = next((each for each in beliefs if match_belief(curves, each).b > _OFFERED_TAIL), None)
     if belief is None:
         return None
+    if spec.belief:  # Named beliefs would overrule a and b.
+        changes |= {"belief": {}, "belief_weight": {}}
     fault = "gives the signal's variance (W) too heavy a tail" if stated else "is too vague"
     return Remedy(
         f"This prior {fault} to bound a separated effect, however long the chains run. Under the belief "

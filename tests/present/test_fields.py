@@ -6,10 +6,12 @@ import pytest
 
 import r2d2core
 from r2d2core.geo.frame import MapFrame
+from r2d2core.model.data.build import build_design
 from r2d2core.present.plots.fields import field_grids
 from r2d2core.present.plots.layers import THETA, map_layers
 from r2d2core.present.plots.maps import Layer, Underlay
 from r2d2core.present.plots.scale_bar import scale_bar
+from r2d2core.tables.reading import read_table
 from tests.factories import simulated_design, simulated_frame, simulated_spec
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not converged", "ignore:The fit has not", "ignore:A nearest-neighbour")
@@ -42,6 +44,9 @@ def test_the_picture_has_north_at_the_top_and_nothing_outside_the_area():
 def test_the_scale_bar_is_as_long_as_it_says():
     bar = scale_bar(MapFrame(simulated_design(crs="EPSG:28992")[1].sites))
     assert (bar.label, bar.east - bar.west) == ("200 m", pytest.approx(200))
+    northern = simulated_frame(20).eval("north = north + 8e6")
+    sites = build_design(read_table(northern), simulated_spec(northern, crs="EPSG:3857", true_distances=False)).sites
+    assert scale_bar(MapFrame(sites)).label == "200 m on the map"
     bar = scale_bar(MapFrame(simulated_design(lonlat=True)[1].sites))
     metres = pyproj.Geod(ellps="WGS84").inv(bar.west, bar.north, bar.east, bar.north)[2]
     assert (bar.label, metres) == ("100 km", pytest.approx(100_000, rel=0.01))

@@ -19,6 +19,11 @@ from r2d2core.tables.reading import read_table
 from tests.factories import simulated_frame, simulated_spec
 
 
+@pytest.fixture(autouse=True)
+def without_a_trace(monkeypatch):
+    monkeypatch.setattr("r2d2core.present.sentences.findings.dependence_sentences", lambda _: [])
+
+
 def spread(low, median, high):
     """Draws with these 2.5%, 50% and 97.5% quantiles."""
     return np.interp(np.linspace(0, 1, 2001), [0.025, 0.5, 0.975], [low, median, high])[None]

@@ -51,7 +51,7 @@ def show_map(opened: OpenRun) -> None:
     shown = {"map": layer} | ({"map-of-sd": layers[SD]} if beside else {})
     with picture, explained(stop=False):
         width, length = np.ptp(frame.view, axis=0) * [1, frame.aspect]
-        height = 540 if tiles else int(np.clip(150 + 800 / len(shown) * length / width, 340, 540))
+        height = 540 if tiles else int(np.clip(90 + 800 / len(shown) * length / width, 280, 480))
         for place, (key, each) in zip(st.columns(len(shown)), shown.items(), strict=True):
             chart(each.figure(design.sites, hover=hover, tiles=tiles, window=window, height=height), key, place)
 

@@ -26,8 +26,8 @@ _DIAGNOSTICS = {
 
 def overview(opened: OpenRun) -> None:
     posterior, found = opened.posterior, sorted_findings(opened.posterior)
-    for caution in found.cautions:
-        st.caption(md(caution))
+    if found.cautions:
+        st.warning(md(" ".join(found.cautions)), icon=":material/warning:")
     if posterior.design.columns:
         words, figure = st.columns([5, 6], gap="large")
         words.markdown("**Effects of the covariates**", help=_EFFECTS_HELP)

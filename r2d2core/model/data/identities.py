@@ -7,7 +7,7 @@ from itertools import combinations, permutations
 import numpy as np
 
 from r2d2core.base.arrays import Floats
-from r2d2core.base.text import quote, quoted
+from r2d2core.base.text import listing, quote, quoted
 from r2d2core.model.families import FAMILIES
 from r2d2core.model.families.binomial import Binomial
 from r2d2core.model.families.poisson import Poisson
@@ -53,7 +53,10 @@ def identity_warning(table: Table, spec: ModelSpec) -> str | None:
     sentences = [f"{identity.clause}."]
     if used := [name for name in identity.columns if name in spec.all_covariates]:
         sentences.append(f"Take {quoted(used)} out of the covariates, or the response explains itself.")
-    return " ".join([*sentences, identity.remedy.warning] if identity.remedy else sentences)
+    if remedy := identity.remedy:
+        settings = listing([f"the {name} to {quote(value)}" for name, value in remedy.changes.items()])
+        sentences.append(f"{remedy.sentence} Set {settings}.")
+    return " ".join(sentences)
 
 
 def identity_in_model(table: Table, spec: ModelSpec) -> Identity | None:

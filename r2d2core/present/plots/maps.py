@@ -31,6 +31,8 @@ _MOST_OUTLINED = 1500
 """More dots than this are so small that a full outline would hide their colour."""
 _SHADES = 63
 _WIDE_PANEL_HEIGHT = 250
+_BAR_HEIGHT = 60
+"""What the colour bar takes below a map, in pixels."""
 _EDGE = translucent("#5b636d", 0.55)
 _GRID = {"coloraxis": "coloraxis", "hoverongaps": False}
 
@@ -136,7 +138,7 @@ class Layer:
         if tiles:
             figure = _tile_map(frame, details[self.label], details, height)
             return styled(figure, height=height, coloraxis=_colour_axis(self))
-        figure = styled(make_subplots(), height=height, margin={"t": 24, "pad": 0})
+        figure = styled(make_subplots(), height=height + _BAR_HEIGHT, margin={"t": 24, "pad": 0})
         _draw_panels(figure, frame, self, [details], height, [self.underlay] if self.underlay else [])
         _draw_scale_bar(figure, frame)
         east, north = ("Longitude", "Latitude") if sites.geographic else map(plain, sites.names)
@@ -165,7 +167,9 @@ def site_maps(
     rows = math.ceil(len(panels) / columns)
     titles = [plain(title) for title in panels]
     figure = make_subplots(rows, columns, subplot_titles=titles, horizontal_spacing=0.02, vertical_spacing=0.17 / rows)
-    styled(figure, height=rows * panel_height, margin={"b": 24, "pad": 0}).update_annotations(font_size=13)
+    styled(figure, height=rows * panel_height + _BAR_HEIGHT, margin={"b": 24, "pad": 0}).update_annotations(
+        font_size=13
+    )
     whole = Layer(label, np.concatenate(list(panels.values())), centre=centre, limits=limits)
     _draw_panels(figure, frame, whole, [{label: values[shown]} for values in panels.values()], panel_height, underlays)
     bare = {"showticklabels": False, "showgrid": False}
@@ -174,8 +178,13 @@ def site_maps(
 
 def _colour_axis(layer: Layer) -> dict[str, Any]:
     low, high = layer.scale
-    below = {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom", "len": 0.7, "ypad": 4}
-    bar = {"title": {"text": plain(layer.label), "side": "top"}, "thickness": 10, "outlinewidth": 0, **below}
+    below = {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom", "len": 0.7, "ypad": 6}
+    bar = {
+        "title": {"text": plain(layer.label), "side": "top", "font": {"size": 13}},
+        "thickness": 10,
+        "outlinewidth": 0,
+        **below,
+    }
     return {"cmin": low, "cmax": high, "colorscale": make_colorscale(layer.palette), "colorbar": bar}
 
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from r2d2core.geo.distortion import ground_factors
 from r2d2core.geo.frame import MapFrame
 from r2d2core.geo.sites import sites_like
 
 _LONGEST = 0.3
 """Of the width of the view."""
-_STRIP = 0.04
+_STRIP = 0.05
 """Of the longer side of the view."""
 _LATITUDES = 15
 """Over more degrees than this, the scale differs enough from south to north for the bar to name its latitude."""
@@ -43,6 +44,9 @@ def scale_bar(frame: MapFrame) -> ScaleBar | None:
     label = f"{shown:,.10g} {unit}"
     if sites.geographic and height > _LATITUDES:
         label += f" at {abs(north):.0f}°{'N' if north > 0 else 'S'}"
+    elif sites.crs and not (sites.geographic or sites.on_ground):
+        stretched = any(abs(factor - 1) > 0.02 for factor in ground_factors(sites.coordinates, sites.crs) or ())
+        label += " on the map" if stretched else ""
     return ScaleBar(
         float(west), float(west + width * length / across), float(north), float(frame.view[0, 1] - strip), label
     )

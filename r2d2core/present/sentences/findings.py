@@ -11,7 +11,7 @@ from r2d2core.model.components import Model
 from r2d2core.model.data.separation import find_separation
 from r2d2core.model.design import Column
 from r2d2core.model.names import component_words
-from r2d2core.present.sentences.influence import conflict_sentences
+from r2d2core.present.sentences.influence import conflict_sentences, dependence_sentences
 from r2d2core.present.sentences.labels import effects_are_factors, round_steps
 from r2d2core.results.parameters import ratio
 from r2d2core.results.posterior import Posterior
@@ -41,7 +41,8 @@ def sorted_findings(posterior: Posterior) -> Findings:
     effects = _effects(posterior)
     details = [*effects[_MAX_EFFECTS:], *_reach(posterior), *_exceeding(posterior)]
     leading = [*effects[:_MAX_EFFECTS], *_slopes(posterior)]
-    return Findings(cautions, leading, [*_explained(posterior), *_shares(posterior)], details)
+    variance = [*_explained(posterior), *_shares(posterior), *dependence_sentences(posterior)]
+    return Findings(cautions, leading, variance, details)
 
 
 def findings(posterior: Posterior) -> list[str]:

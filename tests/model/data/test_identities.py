@@ -24,7 +24,7 @@ def test_a_percentage_is_never_guessed_from_its_parts_and_the_binomial_is_sugges
     assert (roles["response"], roles["covariates"]) == ("y", ("x1", "x2"))
     assert why["Pf"] == why["Ex"] == "'y' is almost exactly 100 × 'Pf' / 'Ex'"
     (warning,) = build_design(table, simulated_spec(frame)).warnings
-    assert "--response Pf --family binomial --trials Ex" in warning
+    assert "the response to 'Pf', the family to 'binomial' and the trials to 'Ex'" in warning
     (warning,) = build_design(table, simulated_spec(frame, covariates=["x1", "Pf", "Ex"])).warnings
     assert "Take 'Pf' and 'Ex' out of the covariates" in warning
 

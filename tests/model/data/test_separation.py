@@ -80,14 +80,14 @@ def test_it_agrees_with_a_search_through_all_lines():
     assert 0 < sum(answers) < 40
 
 
-@pytest.mark.parametrize("prior", ["r2d2", "vague"])
+@pytest.mark.parametrize("prior", [{}, {"prior": "vague"}, {"belief": {"flat": (1, 1), "low": (1, 9)}}])
 def test_the_offered_belief_gives_w_a_variance_and_ends_the_offers(prior):
     frame = simulated_frame(36, 0).assign(y=([0] * 4 + MIXED * 2) * 3, soil=SOIL * 3)
     spec = simulated_spec(frame, family="binomial", covariates=["soil"])
     design = build_design(read_table(frame), spec)
     assert CountPrior(build_model(spec, design)).w.moment(1) == np.inf
-    remedy = bounding_belief(spec.replace(prior=prior), design)
-    mended = spec.replace(prior=prior).replace(**remedy.changes)
+    remedy = bounding_belief(spec.replace(**prior), design)
+    mended = spec.replace(**prior).replace(**remedy.changes)
     assert CountPrior(build_model(mended, design)).w.moment(2) < np.inf
     assert f"--b {mended.b:g}" in remedy.warning
     assert bounding_belief(mended, design) is None
