@@ -160,7 +160,7 @@ def _use_run_button(workspace: Workspace, run: Run) -> None:
 def _changed(then: Options, now: Options) -> list[str]:
     def words(value: object) -> str:
         if isinstance(value, tuple):
-            return ", ".join(value) or "none"
+            return ", ".join(map(str, value)) or "none"
         return f"{value:.4g}" if isinstance(value, float) else "not set" if value is None else str(value)
 
     old, new = then.model_dump(exclude=PLACEMENT), now.model_dump()

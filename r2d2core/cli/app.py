@@ -71,7 +71,8 @@ def command(
     say(f"Runs are kept in {runs_home()}" + (", apart for each visitor." if others else ""))
     say("Press Ctrl-C to stop the app. Fits that have started carry on.")
     threading.Thread(target=_announce, args=(host, port, browser and not others), daemon=True).start()
-    if others:
+    if others and upkeep.Allowance.read().keep_days:
+        upkeep.remove_expired()  # The first time here, since its imports in a thread would race with Streamlit's.
         threading.Thread(target=_sweep, daemon=True).start()
 
     folder = app_folder()
@@ -125,9 +126,9 @@ def _answers(host: str, port: int) -> bool:
 
 def _sweep() -> None:
     while True:
+        time.sleep(_SWEEP_SECONDS)
         with suppress(OSError):  # The next sweep tries again.
             upkeep.remove_expired()
-        time.sleep(_SWEEP_SECONDS)
 
 
 def _free_port(host: str, wanted: int | None) -> int:
