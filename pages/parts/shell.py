@@ -44,6 +44,7 @@ def open_page(title: str, purpose: str) -> Workspace:
     Until `st.navigation` has run once, Streamlit serves the scripts in a folder named pages/ directly. A deep link
     into a fresh server therefore arrives here without app.py, which is run now in its place.
     """
+    st.session_state["script-run"] = st.session_state.get("script-run", 0) + 1
     if "routed" not in st.session_state:
         runpy.run_path(str(_HERE.parents[1] / "app.py"))
         st.stop()

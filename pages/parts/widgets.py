@@ -27,7 +27,10 @@ def synced(widget: Callable[..., Any], label: str, *, key: str, value: Any, save
         with finishing():
             save(entered)
 
-    if key not in st.session_state or st.session_state[key] != value:
+    # After st.stop() Streamlit keeps the value of a widget that the browser has dropped, and would not send it again.
+    run, drawn = st.session_state.get("script-run", 0), st.session_state.setdefault("last-drawn", {})
+    absent, drawn[key] = drawn.get(key, run) < run - 1, run
+    if absent or key not in st.session_state or st.session_state[key] != value:
         st.session_state[key] = value
     return widget(label, key=key, on_change=on_change, **options)
 

@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from r2d2core.model.samples import SAMPLES
+from tests.factories import simulated_frame
 from tests.pages.conftest import VISITOR
 from tests.pages.test_browser import click, settle
 from tests.runs.helpers import FORMAT_1
@@ -63,6 +64,20 @@ def test_a_second_click_waits_for_the_reading_and_the_upload_is_let_go(held_serv
     page.locator("input[type=file]").set_input_files({"name": "a.zip", "mimeType": "application/zip", "buffer": b"no"})
     expect(page.get_by_text("incomplete, damaged or locked")).to_be_visible()
     assert uploaded_bytes(page, held_server) == 0
+
+
+def test_a_second_file_with_the_same_columns_shows_its_roles(held_server, visit):
+    page, content = visit(held_server.url), simulated_frame(20).to_csv(index=False).encode()
+    response, shown = page.get_by_role("combobox", name="Response", exact=True), []
+    for name in ("first.csv", "second.csv"):
+        expect(page.get_by_text("Or try a sample")).to_be_visible()
+        settle(page)
+        page.locator("input[type=file]").set_input_files({"name": name, "mimeType": "text/csv", "buffer": content})
+        expect(page.get_by_text("20 rows at")).to_be_visible()
+        settle(page)
+        shown.append((response.input_value(), page.get_by_test_id("stMultiSelect").first.inner_text()))
+        click(page, "Use other data")
+    assert shown[0] == shown[1] and "x1" in shown[0][1]
 
 
 def test_a_download_says_why_it_failed_and_a_late_one_is_offered(held_server, visit):
