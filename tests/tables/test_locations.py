@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import shapely
 
+import r2d2core
 from r2d2core.tables.formats.parquet import save_table
 from r2d2core.tables.read_options import JoinOptions, ReadOptions
 from r2d2core.tables.reading import read_joined, read_table
@@ -93,3 +94,11 @@ def test_such_a_table_is_saved_whole_and_still_joins_to_regions(tmp_path):
     assert read_table(tmp_path / "data.parquet").location_column == "location"
     regions = geopandas.GeoDataFrame({"zone": ["a"]}, geometry=[shapely.box(0, 0, 1, 1)])
     assert read_joined(given, ReadOptions(), JoinOptions(regions=regions, key="zone")).has_polygons
+
+
+@pytest.mark.filterwarnings("ignore:.*converged")
+def test_a_fit_predicts_at_its_wkt_and_not_at_columns_named_x_and_y():
+    places, values = np.random.default_rng(1).uniform(200, 300, (2, 20, 2))
+    given = pd.DataFrame({"WKT": shapely.points(places), "x": values[:, 0], "y": values[:, 1]})
+    fitted = r2d2core.fit(given, response="y", covariates="x", chains=2, draws=20, warmup=20, cores=1)
+    np.testing.assert_allclose(fitted.predict(given).table.iloc[:, 1:3], places, rtol=1e-6)
