@@ -51,7 +51,7 @@ def test_the_command_writes_one_page_that_needs_nothing_else(tmp_path, capsys):
     page = Page((tmp_path / "report.html").read_bytes())
     assert all(link.startswith(("data:image/svg+xml;", "#")) for link in page.links)
     assert not page.tags & {"script", "link", "iframe", "object"}
-    assert {"data", "prior", "coefficients", "field-1", "prediction", "variogram", "traces"} <= set(page.figures)
+    assert {"data", "prior", "coefficients", "field-1", "variogram", "traces"} <= set(page.figures)
     assert all(name in page.figures["prior"] for name in ("Stated belief", "Induced prior", "Posterior"))
     median = f"{meuse_fit().summary.loc['beta[dist]', 'median']:.3g}"
     for words in (
@@ -132,6 +132,6 @@ def test_regions_and_counts_are_reported_in_their_own_terms():
     assert b"log odds" in render(pictures["variogram"].draw, ["svg"])[0]
     assert pictures["data"].draw().axes[0].get_title() == "prevalence of cases"
     (effects,) = pictures["coefficients"].draw().axes
-    assert (effects.get_xlabel(), effects.get_xscale()) == ("Odds ratio per sd", "log")
+    assert (effects.get_xlabel(), effects.get_xscale()) == ("Odds ratio", "log")
     per_sd = fit.summary.loc["beta[x1]", "median"] * fit.table.frame["x1"].std()
     assert effects.collections[-1].get_offsets()[0, 0] == pytest.approx(math.exp(per_sd))

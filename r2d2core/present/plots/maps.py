@@ -74,7 +74,7 @@ class Underlay:
         """(rows from the north, columns, RGBA) in the colours of `layer`."""
         stops, values = (
             np.linspace(*layer.scale, len(layer.palette)),
-            np.nan_to_num(self.values, nan=np.nanmean(self.values)),
+            np.nan_to_num(self.values, nan=float(np.nanmean(self.values))),
         )
         channels = np.array([list(bytes.fromhex(colour[1:])) for colour in layer.palette]).T
         alpha = np.where(np.isnan(self.values), 0, 255 * self.opacity)

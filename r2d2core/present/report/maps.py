@@ -62,8 +62,8 @@ def _draw_values(axes: Axes, frame: MapFrame, layer: Layer) -> Any:
         axes.scatter(x, y, s=4, color="white", edgecolors="#22262b", linewidths=0.4, zorder=2)
         return axes.pcolormesh(surface.east, surface.north, surface.values, **colours, rasterized=True)
     if (underlay := layer.underlay) is not None:
-        extent = tuple(underlay.bounds.T.ravel())
-        axes.imshow(underlay.pixels(layer), extent=extent, interpolation="bilinear", zorder=1)
+        (west, south), (east, north) = underlay.bounds
+        axes.imshow(underlay.pixels(layer), extent=(west, east, south, north), interpolation="bilinear", zorder=1)
     many = len(values) > _MOST_VECTOR_SHAPES
     if frame.polygons is not None:
         regions = shapely.simplify(frame.polygons, np.ptp(frame.view, axis=0).max() / 2000)

@@ -76,7 +76,7 @@ def _shares(posterior: Posterior) -> list[str]:
         return []
     shares = {name: np.quantile(posterior.draws[f"phi[{name}]"], _LEVELS) for name in posterior.model.names}
     ranked = sorted(shares, key=lambda name: shares[name][1], reverse=True)
-    parts = []
+    parts: list[str] = []
     for name in ranked[:_MAX_SHARES]:
         low, median, high = map(percent, shares[name])
         parts.append(
