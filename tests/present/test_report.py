@@ -51,7 +51,7 @@ def test_the_command_writes_one_page_that_needs_nothing_else(tmp_path, capsys):
     page = Page((tmp_path / "report.html").read_bytes())
     assert all(link.startswith(("data:image/svg+xml;", "#")) for link in page.links)
     assert not page.tags & {"script", "link", "iframe", "object"}
-    assert {"data", "prior", "coefficients", "field-1", "variogram", "traces"} <= set(page.figures)
+    assert {"data", "prior", "coefficients", "field-1", "prediction", "variogram", "traces"} <= set(page.figures)
     assert all(name in page.figures["prior"] for name in ("Stated belief", "Induced prior", "Posterior"))
     median = f"{meuse_fit().summary.loc['beta[dist]', 'median']:.3g}"
     for words in (

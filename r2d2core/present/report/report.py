@@ -110,10 +110,9 @@ def report_of_run(run: Run, posterior: Posterior, prediction: Prediction | None 
 
 
 def _own_surface(posterior: Posterior, table: Table) -> Prediction | None:
-    """Of the response, which a grid gives only if there are no covariates. The map of θ has its own surface."""
     model, sites = posterior.model, posterior.design.sites
     slow = SOLVERS[posterior.info.solver].uses_all_sites and len(sites) > _MOST_SITES_FOR_A_SURFACE
-    if model.kernel.has_range and not slow and not posterior.design.columns:
+    if model.kernel.has_range and not slow:
         with suppress(InputError):  # As when the kernel is a function that the run does not hold.
             return run_prediction(posterior, plan_prediction(model, table, _SURFACE))
     return None
