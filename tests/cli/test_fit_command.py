@@ -160,7 +160,7 @@ def test_a_terminal_gets_a_bar_and_a_log_gets_a_few_lines(monkeypatch):
 def test_names_cannot_steer_the_terminal_or_break_a_legacy_one(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding="cp1252", newline=""))
     say("[bold]ρ\x1b[2J")
-    assert sys.stdout.buffer.getvalue() == b"[bold]? [2J\n"
+    assert sys.stdout.buffer.getvalue() == b"[bold]rho [2J\n"
 
 
 UNREAD = """
