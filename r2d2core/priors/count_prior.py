@@ -81,7 +81,7 @@ def _simulate_curves(model: Model) -> Curves:
         shares = np.exp(draw_log_shares(model, rng, each))
         fields = rng.standard_normal((each, len(model.fields), len(model.design.sites)))
         try:
-            fields = solver.correlate(psi, np.sqrt(shares[:, low_rank:, None]) * fields)
+            fields = solver.field_prior(psi).correlate(np.sqrt(shares[:, low_rank:, None]) * fields)
         except np.linalg.LinAlgError:
             raise InputError(
                 "The correlation matrix has a slightly negative eigenvalue, which a model for counts cannot take. "

@@ -19,7 +19,7 @@ from r2d2core.model.kernels.kernel import Kernel, Pairs
 from r2d2core.solvers.kriging import JITTER, conditional_fields
 from r2d2core.solvers.moments import Moments, low_rank_moments
 from r2d2core.solvers.no_fields import NoFields
-from r2d2core.solvers.roots import DenseFieldPosterior, cholesky, field_roots
+from r2d2core.solvers.roots import DenseFieldPrior, cholesky
 
 _MAX_STORED = 30_000_000
 """Numbers that may be spent on packed low-rank kernels to make the moments quicker."""
@@ -69,14 +69,8 @@ class DenseSolver:
     def conditional(self, psi: Floats, fields: Floats, new: Sites) -> tuple[Floats, Floats]:
         return conditional_fields(self.model, partial(_DenseKriging, self._pairs), psi, fields, new)
 
-    def correlate(self, psi: Floats, white: Floats) -> Floats:
-        roots = field_roots(self.model, psi, self._table)
-        return np.stack([white[:, field] @ root.T for field, root in enumerate(roots)], axis=1)
-
-    def field_posterior(self, psi: Floats, sds: Floats, precisions: Floats) -> DenseFieldPosterior:
-        xs = self.model.multipliers
-        weights = [[np.bincount(self.index, precisions * x * other, self.site_count) for other in xs] for x in xs]
-        return DenseFieldPosterior(field_roots(self.model, psi, self._table), sds, np.array(weights))
+    def field_prior(self, psi: Floats) -> DenseFieldPrior:
+        return DenseFieldPrior(self.model, psi, self._table)
 
     def over_rows(self, by_site: Floats, field: int) -> Floats:
         """K_f from the field's correlations between sites."""

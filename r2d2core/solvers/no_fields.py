@@ -12,7 +12,7 @@ from r2d2core.solvers.moments import Moments, low_rank_moments
 
 
 class NoFields:
-    """Solver, correlations, factor and field posterior in one."""
+    """Solver, correlations, factor, field prior and field posterior in one."""
 
     name = "dense"
     notes: tuple[str, ...] = ()
@@ -49,20 +49,29 @@ class NoFields:
     def precision_diagonal(self) -> Floats:
         return np.ones(self._rows)
 
-    def correlate(self, psi: Floats, white: Floats) -> Floats:
-        return white
-
-    def field_posterior(self, psi: Floats, sds: Floats, precisions: Floats) -> Self:
+    def field_prior(self, psi: Floats) -> Self:
         return self
 
+    def correlate(self, white: Floats) -> Floats:
+        return white
+
+    def given(self, sds: Floats, precisions: Floats) -> Self:
+        return self
+
+    def regress(self, sums: Floats) -> tuple[Floats, Floats]:
+        return np.zeros((0, sums.shape[2])), np.zeros((sums.shape[2],) * 2)
+
+    def expand(self, white: Floats) -> Floats:
+        return np.zeros((0, self._sites, *white.shape[1:]))
+
     def project(self, sums: Floats) -> Floats:
-        return np.zeros((0, *sums.shape[2:]))
+        return np.zeros(0)
 
-    def expand(self, white: Floats) -> tuple[Floats, Floats]:
-        return white, np.zeros((0, self._sites))
+    def mahalanobis(self, white: Floats, fields: Floats) -> float:
+        return 0.0
 
-    def locate(self, standardised: Floats) -> Floats:
-        return standardised
+    def covariances(self) -> Floats:
+        return np.zeros((0, 0, self._sites))
 
     @cached_property
     def _moments(self) -> Moments:

@@ -69,32 +69,45 @@ class Solver(Protocol):
 class FieldPosterior(Protocol):
     """The fields given Gaussian data with a precision for each row, as a linear map of standard normal numbers.
 
-    A priori the fields are L e, with e standard normal. With Z taking the fields to the rows and P the precisions,
-    e has the posterior precision R R' = I + L' Z' P Z L. A solver may approximate R, and may order e as it likes.
+    With Q the fields' prior precision, Z taking them to the rows and P the rows' precisions, their posterior
+    precision is A = Q + Z' P Z, and its inverse is C C'. A solver may approximate C and order its columns as it likes.
     """
 
     log_determinant: float
-    """Of R R'."""
+    """Of (C C')^-1, less that of Q. It is exact for the C that is used."""
+
+    def regress(self, sums: Floats) -> tuple[Floats, Floats]:
+        """C^-1 A^-1 sums and sums' A^-1 sums, for sums (fields, sites, r). These use A itself, not C C'."""
+
+    def expand(self, white: Floats) -> Floats:
+        """C white, from a vector to (fields, sites), or from r columns to (fields, sites, r)."""
 
     def project(self, sums: Floats) -> Floats:
-        """R^-1 L' sums, from (fields, sites) to a vector or from (fields, sites, r) to r columns."""
+        """C' sums, from (fields, sites) to a vector."""
 
-    def expand(self, white: Floats) -> tuple[Floats, Floats]:
-        """e = R'^-1 white, and the fields L e as (fields, sites)."""
+    def mahalanobis(self, white: Floats, fields: Floats) -> float:
+        """fields' Q fields, where `fields` is what `white` expands to."""
 
-    def locate(self, standardised: Floats) -> Floats:
-        """R' e, which undoes `expand`."""
+    def covariances(self) -> Floats:
+        """(fields, fields, sites): the entries of A^-1 within each site, or nearly."""
+
+
+class FieldPrior(Protocol):
+    """The fields' correlations at one psi, through a root that changes smoothly with psi."""
+
+    def correlate(self, white: Floats) -> Floats:
+        """Give (count, fields, sites) independent numbers these correlations."""
+
+    def given(self, sds: Floats, precisions: Floats) -> FieldPosterior:
+        """For fields with these prior sds, and rows with these precisions."""
 
 
 @runtime_checkable
 class LatentSolver(Solver, Protocol):
-    """What a solver must add to serve a family whose effects cannot be integrated out. Both may raise `LinAlgError`."""
+    """What a solver must add to serve a family whose effects cannot be integrated out."""
 
-    def correlate(self, psi: Floats, white: Floats) -> Floats:
-        """Give (count, fields, sites) independent numbers the fields' correlations, smoothly in psi."""
-
-    def field_posterior(self, psi: Floats, sds: Floats, precisions: Floats) -> FieldPosterior:
-        """For fields with these prior sds, and rows with these precisions."""
+    def field_prior(self, psi: Floats) -> FieldPrior:
+        """This, and whatever is asked of the result, may raise `LinAlgError`."""
 
 
 class SolverPlan(Protocol):

@@ -14,25 +14,28 @@ class ShareAxes(Axes):
     """The `folded` log variances become their log total, and the log odds of each against those before it.
 
     Where either of two components can explain the data, their log variances form an L, which this straightens.
-    Log odds beyond `knee` either way are compressed by asinh.
+    Log odds beyond `knee` either way are compressed by asinh, and so is a total that far from `typical`: where the
+    data bound the signal's size on one side only, it keeps its prior's tail.
     """
 
+    typical: float = 0.0
+
     def fold(self, z: Floats) -> Floats:
-        bent, (total, odds) = z.copy(), self._total_and_odds(z)
-        bent[..., self.folded] = np.concatenate([total, self.knee * np.arcsinh(odds / self.knee)], axis=-1)
+        bent = z.copy()
+        bent[..., self.folded] = self.knee * np.arcsinh(self._total_and_odds(z) / self.knee)
         return bent
 
     def unfold(self, u: Floats) -> Floats:
-        z, total, bent = u.copy(), u[..., self.folded[:1]], u[..., self.folded[1:]]
-        odds = self.knee * np.sinh(np.clip(bent / self.knee, -30, 30))
+        z, straight = u.copy(), self.knee * np.sinh(np.clip(u[..., self.folded] / self.knee, -30, 30))
+        total, odds = self.typical + straight[..., :1], straight[..., 1:]
         logs = np.concatenate([total, total + special.log_expit(odds)], axis=-1)
         logs[..., :-1] += np.cumsum(special.log_expit(-odds)[..., ::-1], axis=-1)[..., ::-1]
         z[..., self.folded] = logs
         return z
 
     def log_slope(self, z: Floats) -> Floats:
-        return -0.5 * np.log1p(np.square(self._total_and_odds(z)[1] / self.knee)).sum(-1)
+        return -0.5 * np.log1p(np.square(self._total_and_odds(z) / self.knee)).sum(-1)
 
-    def _total_and_odds(self, z: Floats) -> tuple[Floats, Floats]:
+    def _total_and_odds(self, z: Floats) -> Floats:
         totals = np.logaddexp.accumulate(z[..., self.folded], axis=-1)
-        return totals[..., -1:], z[..., self.folded[1:]] - totals[..., :-1]
+        return np.concatenate([totals[..., -1:] - self.typical, z[..., self.folded[1:]] - totals[..., :-1]], axis=-1)

@@ -1,19 +1,20 @@
-"""The moves of the latent sampler: z at fixed u, then u at fixed z. Each leaves p(z, u | y) of `Target` invariant.
+"""The moves of the latent sampler: z, then u at fixed z. Each leaves p(z, u | y) of `Target` invariant.
 
-z moves by Metropolis-Hastings. u moves by split Hamiltonian Monte Carlo (Shahbaba, Lan, Johnson and Neal 2014), and
-now and then by elliptical slice sampling (Murray, Adams and MacKay 2010).
+z moves by Metropolis-Hastings, and may drag u along. u moves by Hamiltonian Monte Carlo, and now and then by
+elliptical slice sampling (Murray, Adams and MacKay 2010).
 """
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.sampling.chains import MarkovSampler, Tally
+from r2d2core.sampling.latent.dynamics import travel
 from r2d2core.sampling.latent.pseudo_data import PseudoData, PseudoTrend
+from r2d2core.sampling.latent.surrogate import Surrogate
 from r2d2core.sampling.latent.target import SINGULAR, Frame, Target
 from r2d2core.sampling.proposal import START_SPREAD, WALK_SCALE, Proposal
 from r2d2core.sampling.sweep import Sweep
@@ -21,14 +22,8 @@ from r2d2core.sampling.trace import Draw
 
 _SLICE_CHANCE = 0.05
 """A slice mixes less than a trajectory, and is needed only to free a chain that is stuck."""
-_CANDIDATES_AT_ONCE = 32
-"""Jumps are drawn in batches, to spread NumPy's overhead."""
 _WALK_LOG_FACTORS = (-1.2, 0.2)
 """A random walk's length is varied about the optimum, mostly downwards, to suit narrow parts of the posterior."""
-_ONE_SIDED_SHARE = 0.8
-"""With more rows than this at sites of only zeros or only positives, the data say little about the signal's size."""
-_RESCALING_SDS = (0.2, 0.6)
-"""Of the log factor: a short move that is often accepted, and a long one for the tail."""
 _ROTATION = (1.3, 1.9)
 """A trajectory's angle is varied about pi / 2, which would give an independent draw if the pseudo-data were exact."""
 _FINE_CHANCE, _FINE_FACTOR = 0.1, 3
@@ -51,26 +46,24 @@ def with_free(free: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class LatentSampler(MarkovSampler):
-    """`start` is a typical state. A trajectory of u has `leapfrog_steps` at the typical `eta_scale`.
+    """`start` is a typical state. At the typical `eta_scale`, a quarter turn of u has `leapfrog_steps`.
 
-    There is no proposal where every variance is fixed, and a sweep only where covariates have a share each.
-    The pilot starts from the defaults and tunes the first two. Chains start near the posterior, so warm up briefly.
+    A move of z drags u through `drag` quarter turns, and a draw is `transitions` moves of each. There is no surrogate
+    where every variance is fixed, and a sweep only where covariates have a share each.
     """
 
     target: Target
     pseudo: PseudoData | PseudoTrend
-    proposal: Proposal | None
+    surrogate: Surrogate | None
     sweep: Sweep | None
     start: LatentState
     eta_scale: float
     leapfrog_steps: int = 3
-    walk_chance: float = 0.3
-    warmup: int = 25
+    walk_chance: float = 0.1
+    drag: float = 0.0
+    transitions: int = 1
+    warmup: int = 10
     notes: tuple[str, ...] = ()
-
-    @cached_property
-    def rescales(self) -> bool:
-        return self.target.first_psi > 1 and bool(self.target.one_sided.mean() > _ONE_SIDED_SHARE)
 
     @property
     def step_cost(self) -> float:
@@ -79,7 +72,7 @@ class LatentSampler(MarkovSampler):
         of_rows = 0 if model.row_component is None else rows * width**2
         matrices = sites**2 * (sites + 2 * width + 150) + width**3 / 3 + of_rows
         trajectory = self.leapfrog_steps * (2e6 + 20 * sites**2 + rows * (20 * width + 500))
-        return (1 + self.rescales) * matrices + trajectory + (self.sweep.cost if self.sweep else 0)
+        return matrices + trajectory + (self.sweep.cost if self.sweep else 0)
 
     def chain(self, state: LatentState | None, rng: np.random.Generator) -> "LatentChain":
         return LatentChain(self, state, rng)
@@ -88,30 +81,32 @@ class LatentSampler(MarkovSampler):
 class LatentChain:
     def __init__(self, sampler: LatentSampler, state: LatentState | None, rng: np.random.Generator) -> None:
         self.sampler, self.target, self.rng, self.tally = sampler, sampler.target, rng, Tally()
-        self._candidates: list[tuple[Floats, float]] = []
         start = state or sampler.start
         z, frame, width = start.z, None, START_SPREAD
         while frame is None:
-            if state is None and sampler.proposal is not None:
-                z = with_free(sampler.proposal.step(start.z[1:], width, rng)[0])
+            if state is None and sampler.surrogate is not None:
+                z = with_free(sampler.surrogate.proposal.step(start.z[1:], width, rng)[0])
             frame, width = self.target.frame(sampler.pseudo, z, start.offsets), width / 2
             if frame is None and (state is not None or width < 1e-9):
                 raise InputError(SINGULAR)
         self.point = self.target.point(frame, start.u)
-        self._log_proposal: float | None = None
 
     def step(self, warming_up: bool) -> None:
+        for _ in range(self.sampler.transitions):
+            self.transition(warming_up)
+
+    def transition(self, warming_up: bool) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
-            if (proposal := self.sampler.proposal) is not None:
-                move = self._walk if self.rng.random() < self.sampler.walk_chance else self._jump
-                move(proposal)
-                if self.sampler.rescales:
-                    self._rescale()
-            if self.sampler.sweep is not None:
-                self._sweep(self.sampler.sweep)
             if warming_up or self.rng.random() < _SLICE_CHANCE:
                 self._slice()
-            self._trajectory()
+            if (surrogate := self.sampler.surrogate) is not None:
+                if self.rng.random() < self.sampler.walk_chance:
+                    self._walk(surrogate.proposal)
+                else:
+                    self._move("jump", *surrogate.jump(self.point.frame.z[1:], self.rng))
+            if self.sampler.sweep is not None:
+                self._sweep(self.sampler.sweep)
+            self._try("effects", self.point.frame, 0.0, 1.0)
 
     def draw(self) -> Draw:
         target, frame, effects = self.target, self.point.frame, self.point.effects
@@ -130,88 +125,54 @@ class LatentChain:
     def state(self) -> LatentState:
         return LatentState(self.point.frame.z, self.point.frame.offsets, self.point.u)
 
-    def _jump(self, proposal: Proposal) -> None:
-        """An independent z from the tuned proposal."""
-        here = self.point.frame
-        if not self._candidates:
-            candidates = proposal.draw(self.rng, _CANDIDATES_AT_ONCE)
-            self._candidates = list(zip(candidates, proposal.log_density(candidates), strict=True))
-        if self._log_proposal is None:
-            self._log_proposal = proposal.log_density(here.z[None, 1:])[0]
-        free, log_proposal = self._candidates.pop()
-        there = self.target.frame(self.sampler.pseudo, with_free(free), here.offsets)
-        if self._try("jump", there, self._log_proposal - log_proposal):
-            self._log_proposal = log_proposal
-
     def _walk(self, proposal: Proposal) -> None:
-        here = self.point.frame
-        length = WALK_SCALE / math.sqrt(len(here.z) - 1) * math.exp(self.rng.uniform(*_WALK_LOG_FACTORS))
-        free, hastings = proposal.step(here.z[1:], length, self.rng)
-        self._try("walk", self.target.frame(self.sampler.pseudo, with_free(free), here.offsets), hastings)
+        free = self.point.frame.z[1:]
+        length = WALK_SCALE / math.sqrt(len(free)) * math.exp(self.rng.uniform(*_WALK_LOG_FACTORS))
+        self._move("walk", *proposal.step(free, length, self.rng))
 
-    def _rescale(self) -> None:
-        """Multiply every effect by one factor and every variance by its square, which keeps the signs of eta."""
-        here, target = self.point, self.target
-        log_factor, z = self.rng.normal(0, self.rng.choice(_RESCALING_SDS)), here.frame.z.copy()
-        z[1 : target.first_psi] += 2 * log_factor
-        if (frame := target.frame(self.sampler.pseudo, z, here.frame.offsets)) is not None:
-            standardised = here.effects.standardised.copy()
-            standardised[target.fixed_variance] *= math.exp(log_factor)
-            jacobians = here.frame.whitening.log_determinant - frame.whitening.log_determinant
-            hastings = jacobians + len(target.fixed_variance) * log_factor
-            self._try("rescale", frame, hastings, frame.whitening.locate(standardised))
+    def _move(self, move: str, free: Floats, hastings: float) -> None:
+        frame = self.target.frame(self.sampler.pseudo, with_free(free), self.point.frame.offsets)
+        self._try(move, frame, hastings, self.sampler.drag)
 
     def _sweep(self, sweep: Sweep) -> None:
         """The covariates' variances one at a time under the pseudo-data, then one decision on the true density."""
         here, whitening = self.point.frame, self.point.frame.whitening
         whitened = whitening.whiten_columns(sweep.columns(np.eye(len(whitening.sds))))
         z, offsets, gain = sweep.propose(here.z, here.offsets, whitened, self.target.log_prior, self.rng)
-        self._try("shares", self.target.frame(self.sampler.pseudo, z, offsets, whitening.work), -gain)
+        frame = self.target.frame(self.sampler.pseudo, z, offsets, prior=here.prior, work=whitening.work)
+        self._try("shares", frame, -gain, 0.0)
 
-    def _try(self, move: str, frame: Frame | None, hastings: float, u: Floats | None = None) -> bool:
-        there = None if frame is None else self.target.point(frame, self.point.u if u is None else u)
-        log_ratio = -np.inf if there is None else there.log_density - self.point.log_density + hastings
-        accepted = self.tally.decide(move, log_ratio, self.rng)
-        if accepted and there is not None:
-            self.point, self._log_proposal = there, None
-        return accepted
-
-    def _trajectory(self) -> None:
-        """A leapfrog step follows the standard normal part by a rotation, and the remainder by its gradient."""
-        here, whitening = self.point, self.point.frame.whitening
-        refinement = min(
-            self.target.eta_scale(here.frame.z, here.frame.offsets) / self.sampler.eta_scale, _MOST_REFINEMENT
-        )
-        leapfrog_steps = round(self.sampler.leapfrog_steps * max(refinement, 1))
-        leapfrog_steps *= _FINE_FACTOR if self.rng.random() < _FINE_CHANCE else 1
-        angle = self.rng.uniform(*_ROTATION) / leapfrog_steps
-        cosine, sine, half_step = math.cos(angle), math.sin(angle), math.tan(angle / 2)
-        u, first = here.u, self.rng.standard_normal(len(here.u))
-        momentum = first + half_step * self.target.remainder_gradient(whitening, here.effects.eta)
-        for step in range(1, leapfrog_steps + 1):
-            u, momentum = cosine * u + sine * momentum, cosine * momentum - sine * u
-            effects = whitening.effects(u)
-            momentum += (half_step if step == leapfrog_steps else 2 * half_step) * self.target.remainder_gradient(
-                whitening, effects.eta
-            )
-        there = self.target.point(here.frame, u, effects)
-        log_ratio = there.log_density - here.log_density + float(first @ first - momentum @ momentum) / 2
-        if self.tally.decide("effects", log_ratio, self.rng):
+    def _try(self, move: str, frame: Frame | None, hastings: float, quarter_turns: float) -> None:
+        """Propose `frame`, with u carried there by a trajectory of about this length."""
+        here = self.point
+        if frame is None:
+            self.tally.decide(move, -np.inf, self.rng)
+            return
+        if quarter_turns:
+            angle = quarter_turns * self.rng.uniform(*_ROTATION)
+            there, lost = travel(self.target, here, frame, angle, self._steps(frame, quarter_turns), self.rng)
+        else:
+            there, lost = self.target.point(frame, here.u), 0.0
+        if self.tally.decide(move, there.log_density - here.log_density + hastings + lost, self.rng):
             self.point = there
+
+    def _steps(self, there: Frame, quarter_turns: float) -> int:
+        """The same in both directions, as the reverse move must retrace them."""
+        scale = max(self.target.eta_scale(frame.z, frame.offsets) for frame in (self.point.frame, there))
+        refinement = min(max(scale / self.sampler.eta_scale, 1), _MOST_REFINEMENT)
+        steps = max(round(quarter_turns * self.sampler.leapfrog_steps * refinement), 1)
+        return steps * (_FINE_FACTOR if self.rng.random() < _FINE_CHANCE else 1)
 
     def _slice(self) -> None:
         """Elliptical slice sampling. It always moves, so it frees a chain where trajectories are unstable."""
-        here, pseudo, whitening = self.point, self.point.frame.whitening.pseudo, self.point.frame.whitening
-        other = self.rng.standard_normal(len(here.u))
-        centre = whitening.effects(np.zeros(len(other))).eta
-        along, across = here.effects.eta - centre, whitening.effects(other).eta - centre
-        level = self.target.remainder(pseudo, here.effects.eta) - self.rng.standard_exponential()
+        here, other = self.point, self.rng.standard_normal(len(self.point.u))
+        level = here.log_density + here.u @ here.u / 2 - self.rng.standard_exponential()
         angle = high = self.rng.uniform(0, 2 * math.pi)
         low = high - 2 * math.pi
         while high - low > 1e-9:
-            cosine, sine = math.cos(angle), math.sin(angle)
-            if self.target.remainder(pseudo, centre + cosine * along + sine * across) > level:
-                self.point = self.target.point(here.frame, cosine * here.u + sine * other)
+            there = self.target.point(here.frame, math.cos(angle) * here.u + math.sin(angle) * other)
+            if there.log_density + there.u @ there.u / 2 > level:
+                self.point = there
                 return
             low, high = (angle, high) if angle < 0 else (low, angle)
             angle = self.rng.uniform(low, high)

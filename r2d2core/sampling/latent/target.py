@@ -1,11 +1,12 @@
-"""The posterior density of a model for counts, over z and the whitened effects u.
+"""The posterior density of a model whose effects cannot be integrated out, over z and the whitened effects u.
 
 z is [0, free log variances, psi], with the `offsets` of `Layout`. Its first entry is log sigma2, which never moves.
-With e(z, u) the effects standardised by their prior, eta their linear predictor and A the family's cumulant function,
+With e(z, u) the effects standardised by their prior and eta their linear predictor,
 
-    log p(z, u | y) = log p(z) + log |de / du| - e'e / 2 + sum_i (y_i eta_i - size_i A(eta_i)) + constant.
+    log p(z, u | y) = log p(z) + log |de / du| - e'e / 2 + sum_i log p(y_i | eta_i) + constant.
 
-This is the generalised linear spatial model of Diggle, Tawn and Moyeed (1998), with no approximation.
+This is the generalised linear spatial model of Diggle, Tawn and Moyeed (1998), with no approximation. The family
+enters through `log_likelihoods`, `score` and `expansion` alone, and its likelihood need not be log-concave.
 """
 
 from dataclasses import dataclass
@@ -19,10 +20,13 @@ from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.priors.density import build_prior
 from r2d2core.sampling.latent.pseudo_data import PseudoData, PseudoTrend
 from r2d2core.sampling.latent.whitening import FieldWork, LatentEffects, Loadings, Whitening
-from r2d2core.solvers.solver import LatentSolver
+from r2d2core.solvers.solver import FieldPrior, LatentSolver
 
 _OUT_OF_RANGE = 60.0
 """A log variance above this, or an entry of psi beyond it, has no posterior mass."""
+_LEAST_LOG_VARIANCE = -400.0
+"""A smaller variance is used as if it were this, which is zero for every purpose but division."""
+_LEAST_PRECISION = 1e-12
 _NEGLIGIBLE_SHARE = 0.3
 """A variance well under this share of the others hardly moves eta, so its predictor levels off."""
 _LINK_VARIANCE = 3.0
@@ -36,6 +40,7 @@ class Frame:
 
     z: Floats
     offsets: Floats
+    prior: FieldPrior
     whitening: Whitening
     log_density: float
 
@@ -56,9 +61,6 @@ class Target:
         self.first_psi = len(self.prior.layout.mixing)
         self.effect_count = model.loadings.shape[1] + len(model.fields) * len(model.design.sites)
         self._weights = model.loadings[:, : model.shared_width]
-        free = self.prior.layout.mixing[1:, : len(model.low_rank)].any(axis=0)
-        self.fixed_variance = np.flatnonzero(free @ self._weights == 0)
-        """The coefficients whose prior variance is no unknown: the intercept, and covariates under vague and PC."""
         self._first_local = len(model.low_rank) if model.row_component is None else model.row_component
         index = model.design.sites.index if model.row_component is None else np.arange(len(model.design))
         counts, sizes = (np.bincount(index, each)[index].astype(float) for each in (model.design.y, model.size))
@@ -85,48 +87,45 @@ class Target:
         return np.where(self.one_sided, self.eta_scale(z, offsets), 1.0)
 
     def frame(
-        self, pseudo: PseudoData | PseudoTrend, z: Floats, offsets: Floats, work: FieldWork | None = None
-    ) -> Frame | None:
-        """None where the density is zero to working precision. `work` may be reused if only coefficients differ."""
+        self, pseudo: PseudoData | PseudoTrend, z: Floats, offsets: Floats,
+        *, prior: FieldPrior | None = None, work: FieldWork | None = None,
+    ) -> Frame | None:  # fmt: skip
+        """None where the density is zero to working precision.
+
+        `prior` may be reused from a frame with the same psi, and `work` too if only the coefficients' variances differ.
+        """
         model, logs, psi = self.model, self.log_variances(z, offsets), z[self.first_psi :]
         if max([*logs.tolist(), *np.abs(psi).tolist()]) > _OUT_OF_RANGE:
             return None
-        variances, low_rank = np.exp(logs), len(model.low_rank)
+        variances, low_rank = np.exp(np.maximum(logs, _LEAST_LOG_VARIANCE)), len(model.low_rank)
         sds = np.sqrt(variances[:low_rank] @ self._weights)
         sds[0] = model.spec.intercept_variance**0.5
         try:
+            prior = prior or self.solver.field_prior(psi)
             if work is None:
                 of_rows = None if model.row_component is None else variances[model.row_component]
                 here = pseudo.at(self.predictors(z, offsets), self.row_scales(z, offsets))
-                work = FieldWork(self.loadings, self.solver, here, psi, np.sqrt(variances[low_rank:]), of_rows)
+                work = FieldWork(self.loadings, prior, here, np.sqrt(variances[low_rank:]), of_rows)
             whitening = Whitening(work, sds)
         except np.linalg.LinAlgError:
             return None
         log_density = float(self.log_prior(z, offsets) + whitening.log_determinant)
-        return Frame(z, offsets, whitening, log_density) if np.isfinite(log_density) else None
+        return Frame(z, offsets, prior, whitening, log_density) if np.isfinite(log_density) else None
 
     def point(self, frame: Frame, u: Floats, effects: LatentEffects | None = None) -> Point:
         effects = effects or frame.whitening.effects(u)
-        of_effects = self.log_likelihood(effects.eta) - float(effects.standardised @ effects.standardised) / 2
+        of_effects = float(self.log_likelihoods(effects.eta).sum()) - frame.whitening.mahalanobis(u, effects) / 2
         return Point(frame, u, effects, frame.log_density + of_effects)
 
-    def log_likelihood(self, eta: Floats) -> float:
-        """Up to a constant."""
-        return float(self.model.design.y @ eta - self.model.size @ self.family.cumulant(eta))
+    def log_likelihoods(self, eta: Floats) -> Floats:
+        """Of each row, on the last axis."""
+        return self.family.log_likelihood(self.model.design.y, eta, self.model.size)
 
     def score(self, eta: Floats) -> Floats:
         """The slope of each row's log-likelihood."""
-        return self.model.design.y - self.model.size * self.family.mean(eta)
+        return self.family.score(self.model.design.y, eta, self.model.size)
 
     def expansion(self, eta: Floats) -> PseudoData:
-        """Of the log-likelihood about eta, to second order."""
-        precision = self.model.size * self.family.variance(self.family.mean(eta), 1)
-        return PseudoData.through(eta, self.score(eta), precision)
-
-    def remainder(self, pseudo: PseudoData, eta: Floats) -> float:
-        """The log-likelihood less that of the pseudo-data. Given z, u has the density N(0, I) exp(remainder)."""
-        return self.log_likelihood(eta) - float(eta @ (pseudo.weighted_data - pseudo.precision * eta / 2))
-
-    def remainder_gradient(self, whitening: Whitening, eta: Floats) -> Floats:
-        """The gradient of the remainder with respect to u."""
-        return whitening.gradient(self.score(eta) - whitening.pseudo.weighted_data + whitening.pseudo.precision * eta)
+        """Of the log-likelihood about eta, with the family's working precision."""
+        precision = self.family.working_precision(self.model.design.y, eta, self.model.size)
+        return PseudoData.through(eta, self.score(eta), np.maximum(precision, _LEAST_PRECISION))

@@ -16,7 +16,7 @@ from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
 from r2d2core.sampling.latent.pseudo_data import PseudoData
 from r2d2core.solvers.roots import cholesky
-from r2d2core.solvers.solver import LatentSolver
+from r2d2core.solvers.solver import FieldPrior
 
 
 class Loadings:
@@ -26,15 +26,20 @@ class Loadings:
         self.features = np.ascontiguousarray(model.features[:, : model.shared_width])
         self.level, self.multipliers = model.spec.intercept_mean, model.multipliers
         self.shape = fields, sites = len(model.fields), len(model.design.sites)
-        self.places = model.design.sites.index + sites * np.arange(fields)[:, None]
+        self.site = model.design.sites.index
+        self.places = self.site + sites * np.arange(fields)[:, None]
         rows = np.tile(np.arange(len(model.design)), fields)
         entries = (self.multipliers.ravel(), (self.places.ravel(), rows))
-        self._matrix = sparse.csr_array(entries, shape=(fields * sites, len(model.design)))
+        self.matrix = sparse.csr_array(entries, shape=(fields * sites, len(model.design)))
         self._latest: tuple[PseudoData, tuple[Floats, Floats]] | None = None
+
+    def at_rows(self, fields: Floats) -> Floats:
+        """(n,): what the fields (fields, sites) add to each row."""
+        return (fields.take(self.places) * self.multipliers).sum(axis=0)
 
     def by_site(self, values: Floats) -> Floats:
         """(fields, sites): sums over rows of values (n,) times each field's multiplier."""
-        sums = np.bincount(self.places.ravel(), (values * self.multipliers).ravel(), self._matrix.shape[0])
+        sums = np.bincount(self.places.ravel(), (values * self.multipliers).ravel(), self.matrix.shape[0])
         return np.asarray(sums, float).reshape(self.shape)
 
     def products(self, pseudo: PseudoData) -> tuple[Floats, Floats]:
@@ -42,7 +47,7 @@ class Loadings:
         if self._latest is None or self._latest[0] is not pseudo:
             weighted = np.column_stack([pseudo.precision[:, None] * self.features, pseudo.weighted_data])
             weighted[:, -1] -= self.level * pseudo.precision
-            across = (self._matrix @ weighted).reshape(*self.shape, weighted.shape[1])
+            across = (self.matrix @ weighted).reshape(*self.shape, weighted.shape[1])
             self._latest = pseudo, (self.features.T @ weighted, across)
         return self._latest[1]
 
@@ -55,32 +60,33 @@ class FieldWork:
     """
 
     def __init__(
-        self, loadings: Loadings, solver: LatentSolver, pseudo: PseudoData,
-        psi: Floats, sds: Floats, row_variance: float | None,
-    ) -> None:  # fmt: skip
+        self, loadings: Loadings, prior: FieldPrior, pseudo: PseudoData, sds: Floats, row_variance: float | None
+    ) -> None:
         self.loadings, self.pseudo, self.row_variance, self.log_determinant = loadings, pseudo, row_variance, 0.0
         if row_variance is not None:
             self.shrinkage = 1 / (1 + row_variance * pseudo.precision)
+            self.row_spread = row_variance * self.shrinkage
+            self.row_sd = np.sqrt(self.row_spread)
             self.log_determinant += np.log(self.shrinkage).sum() / 2
             pseudo = PseudoData(self.shrinkage * pseudo.precision, self.shrinkage * pseudo.weighted_data)
         own, across = loadings.products(pseudo)
-        self.fields = solver.field_posterior(psi, sds, pseudo.precision)
+        self.fields = prior.given(sds, pseudo.precision)
         self.log_determinant -= self.fields.log_determinant / 2
-        solved = self.fields.project(across)
-        self.coupling, self.centre = solved[:, :-1], solved[:, -1]
-        own = own - self.coupling.T @ solved
+        solved, explained = self.fields.regress(across)
+        self.coupling, self.centre = np.asfortranarray(solved[:, :-1]), solved[:, -1].copy()
+        own = own - explained[:-1]
         self.information, self.score = own[:, :-1], own[:, -1]
 
 
 @dataclass(frozen=True, eq=False)
 class LatentEffects:
-    """`standardised` are the coefficients, the fields and the rows' effects, whitened by their prior."""
+    """`white` is what the solver expanded to the fields."""
 
     coefficients: Floats
     fields: Floats
     rows: Floats
     eta: Floats
-    standardised: Floats
+    white: Floats
 
 
 class Whitening:
@@ -97,37 +103,40 @@ class Whitening:
         self._blocks = slice(len(sds)), slice(len(sds), first_row), slice(first_row, None)
 
     def effects(self, u: Floats) -> LatentEffects:
-        work, loadings, pseudo, (first, second, third) = self.work, self.loadings, self.pseudo, self._blocks
-        standardised = np.empty_like(u)
-        standardised[first] = blas.dtrsv(self.lower, self.centre + u[first], lower=1, trans=1)
-        coefficients = self.sds * standardised[first]
-        standardised[second], fields = work.fields.expand(work.centre - work.coupling @ coefficients + u[second])
+        work, loadings, (_, second, third) = self.work, self.loadings, self._blocks
+        coefficients = self.sds * self._standardised_coefficients(u)
+        white = work.centre - work.coupling @ coefficients + u[second]
+        fields = work.fields.expand(white)
         coefficients[0] += loadings.level
-        eta, rows = loadings.features @ coefficients, u[third]
-        for values in fields.take(loadings.places) * loadings.multipliers:
-            eta += values
+        eta, rows = loadings.features @ coefficients + loadings.at_rows(fields), u[third]
         if work.row_variance is not None:
-            sd = np.sqrt(work.row_variance)
-            standardised[third] = sd * work.shrinkage * pseudo.score(eta) + np.sqrt(work.shrinkage) * rows
-            rows = sd * standardised[third]
+            rows = work.row_spread * self.pseudo.score(eta) + work.row_sd * rows
             eta += rows
-        return LatentEffects(coefficients, fields, rows, eta, standardised)
+        return LatentEffects(coefficients, fields, rows, eta, white)
 
-    def locate(self, standardised: Floats) -> Floats:
-        """The u that gives these standardised effects. Each block is solved for, given those before it."""
-        work, u, (first, second, third) = self.work, np.zeros_like(standardised), self._blocks
-        u[first] = standardised[first] @ self.lower - self.centre
-        shift = work.coupling @ (self.sds * standardised[first]) - work.centre
-        u[second] = work.fields.locate(standardised[second]) + shift
-        if work.row_variance is not None:
-            u[third] = (standardised - self.effects(u).standardised)[third] / np.sqrt(work.shrinkage)
-        return u
+    def mahalanobis(self, u: Floats, effects: LatentEffects) -> float:
+        """Of the effects under their prior."""
+        standardised, work = self._standardised_coefficients(u), self.work
+        of_rows = 0.0 if work.row_variance is None else effects.rows @ effects.rows / work.row_variance
+        return float(standardised @ standardised + work.fields.mahalanobis(effects.white, effects.fields) + of_rows)
+
+    def eta_variances(self) -> Floats:
+        """(n,): of each row's linear predictor when u is standard normal."""
+        work, loadings = self.work, self.loadings
+        slopes = loadings.features - loadings.matrix.T @ work.fields.expand(work.coupling).reshape(-1, len(self.sds))
+        variances = np.square(blas.dtrsm(1.0, self.lower, slopes * self.sds, side=1, lower=1, trans_a=1)).sum(axis=1)
+        within_site = work.fields.covariances()[..., loadings.site]
+        variances += np.einsum("fi,fgi,gi->i", loadings.multipliers, within_site, loadings.multipliers)
+        return variances if work.row_variance is None else work.shrinkage**2 * variances + work.row_spread
+
+    def _standardised_coefficients(self, u: Floats) -> Floats:
+        return blas.dtrsv(self.lower, self.centre + u[self._blocks[0]], lower=1, trans=1)
 
     def gradient(self, slope: Floats) -> Floats:
         """The chain rule: a gradient with respect to eta becomes one with respect to u."""
         work, of_rows = self.work, slope[:0]
         if work.row_variance is not None:
-            of_rows, slope = np.sqrt(work.row_variance * work.shrinkage) * slope, work.shrinkage * slope
+            of_rows, slope = work.row_sd * slope, work.shrinkage * slope
         of_fields = work.fields.project(self.loadings.by_site(slope))
         of_coefficients = slope @ self.loadings.features - of_fields @ work.coupling
         return np.concatenate([blas.dtrsv(self.lower, self.sds * of_coefficients, lower=1), of_fields, of_rows])

@@ -27,7 +27,8 @@ SHORT = FitSettings(chains=1, draws=60, cores=1)
 
 @pytest.fixture
 def short_pilot(monkeypatch):
-    monkeypatch.setattr(tuning, "_PILOT_STEPS", (8, 8))
+    monkeypatch.setattr(tuning, "_SURVEY", (6, 6))
+    monkeypatch.setattr(tuning, "_PILOT_STEPS", 15)
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,8 @@ from r2d2core.model.data.from_arrays import design_from_arrays
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.density import build_prior
 from r2d2core.results.fitting import run_fit
-from r2d2core.sampling.latent import tuning
+from r2d2core.sampling.latent import chain, tuning
+from r2d2core.sampling.latent.dynamics import travel
 from r2d2core.sampling.latent.target import Target
 from r2d2core.sampling.mixing import mixing
 from r2d2core.studies.calibration import run_calibration
@@ -32,9 +33,10 @@ BASE |= {"coefficient_variance": 0.8, "variance_shape": 1.5, "variance_scale": 2
 
 
 @pytest.fixture(autouse=True)
-def short_pilot(monkeypatch):
-    """Long enough for the pseudo-data to get their trend. Tuning cannot change what the chains converge to."""
-    monkeypatch.setattr(tuning, "_PILOT_STEPS", (10, 25))
+def single_transitions(monkeypatch):
+    """Every move is still made, and the errors follow from the effective draws."""
+    monkeypatch.setattr(tuning, "_MOST_TRANSITIONS", 1)
+    monkeypatch.setattr(tuning, "_FEWEST_IN_A_LONG_TAIL", 1)
 
 
 def fit(case):
@@ -97,10 +99,19 @@ def test_the_posterior_is_the_true_one(case):
 def test_a_gaussian_approximation_without_its_correction_is_caught(monkeypatch):
     def quadratic(target, eta):
         pseudo = target.expansion(np.zeros(8))
-        return float(eta @ (pseudo.weighted_data - pseudo.precision * eta / 2))
+        return eta * (pseudo.weighted_data - pseudo.precision * eta / 2)
 
-    monkeypatch.setattr(Target, "log_likelihood", quadratic)
+    monkeypatch.setattr(Target, "log_likelihoods", quadratic)
     assert largest_gap(fit("binomial, separate")) > LIMIT
+
+
+def test_a_drag_that_forgets_its_kinetic_energy_is_caught(monkeypatch):
+    def forgetful(*arguments):
+        return travel(*arguments)[0], 0.0
+
+    monkeypatch.setattr(chain, "travel", forgetful)
+    monkeypatch.setattr(tuning, "_SUDDEN_ENOUGH", 2)
+    assert largest_gap(fit("poisson, overdispersion")) > LIMIT
 
 
 def test_calibration_passes():

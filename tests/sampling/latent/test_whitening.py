@@ -46,12 +46,14 @@ def test_u_is_the_whitened_posterior_under_the_pseudo_data(choices):
     assert 2 * whitening.log_determinant == pytest.approx(np.linalg.slogdet(np.linalg.solve(prior, covariance))[1])
     np.testing.assert_allclose(whitening.effects(u).eta, loading @ effects(u), atol=1e-9)
     np.testing.assert_allclose(whitening.gradient(slope), slope @ loading @ root, atol=1e-9)
-    np.testing.assert_allclose(whitening.locate(whitening.effects(u).standardised), u, atol=1e-9)
+    np.testing.assert_allclose(whitening.eta_variances(), np.diag(loading @ covariance @ loading.T), atol=1e-6)
+    gap = effects(u) - 0.7 * np.eye(len(prior))[0]
+    assert whitening.mahalanobis(u, whitening.effects(u)) == pytest.approx(gap @ np.linalg.solve(prior, gap))
 
 
 @pytest.mark.parametrize("variances", [0, 1, 4])
 def test_the_axes_can_be_undone_and_know_their_jacobian(variances):
-    axes, z = ShareAxes(np.arange(variances), 2.5), np.array([0.3, -9.0, 2.0, -1.0, 0.5])
+    axes, z = ShareAxes(np.arange(variances), 2.5, typical=-1.0), np.array([0.3, -9.0, 2.0, -1.0, 0.5])
     np.testing.assert_allclose(axes.unfold(axes.fold(z)), z)
     jacobian = (axes.fold(z + 1e-6 * np.eye(5)) - axes.fold(z - 1e-6 * np.eye(5))) / 2e-6
     assert axes.log_slope(z) == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-6)

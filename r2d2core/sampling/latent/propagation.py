@@ -1,0 +1,92 @@
+"""Expectation propagation (Minka 2001): the pseudo-data at one z, and an estimate of p(z | y) there.
+
+Each row's pseudo-datum is chosen so that its eta has the mean and variance that it would have under the row's own
+likelihood. With q_i the normal distribution of eta_i under the pseudo-data, and r_i the row's log-likelihood less
+that of its pseudo-datum,
+
+    p(z | y) = p(z | pseudo-data) prod_i E[exp(r_i(eta_i))], with eta_i from q_i,
+
+as nearly as the r_i are independent. Unlike the Laplace approximation, this stays close for 0/1 data with a strong
+signal (Kuss and Rasmussen 2005). It serves only to tune the sampler.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from r2d2core.base.arrays import Floats
+from r2d2core.sampling.latent.pseudo_data import PseudoData, PseudoTrend, summarise
+from r2d2core.sampling.latent.target import Frame, Target
+
+_GRID = np.linspace(-2.1, 2.1, 33)
+_NODES = 1.8 * np.sinh(_GRID)
+_WEIGHTS = np.cosh(_GRID) * np.exp(-np.square(_NODES) / 2)
+_LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())[:, None]
+"""A trapezoid rule for the standard normal, out to 7 sds, since a one-sided row's own tail is longer than q_i's."""
+_MOST_PASSES, _SETTLED, _USABLE = 8, 0.5, 3.0
+"""How far a pass may move the rows in all, as a Kullback-Leibler divergence: to end the work, and if it is the last."""
+_DAMPING = 0.8
+"""All rows are updated at once, so neighbours overshoot together."""
+_MOST_NARROWING, _MOST_WIDENING = 0.04, 0.1
+"""In one pass a variance falls to no less than the first share of itself, and a precision to the second."""
+_TREND_POWER = 0.3
+"""Points count towards a trend by this power of their density, so that it follows the tails too."""
+_LEAST_WEIGHT = 1e-8
+"""Of a pseudo-datum in its own row's precision. It keeps logs finite, also where a likelihood is not log-concave."""
+
+
+@dataclass(frozen=True, eq=False)
+class Approximation:
+    """At one z: log p(z | y) up to a constant, the pseudo-data, and the mean of eta."""
+
+    z: Floats
+    log_density: float
+    pseudo: PseudoData
+    eta: Floats
+
+
+def propagate(
+    target: Target, start: PseudoData | PseudoTrend, z: Floats, offsets: Floats, floor: float = -np.inf
+) -> Approximation | None:
+    """None where the density is zero or the passes do not settle. They end early if it is clearly below `floor`."""
+    frame = target.frame(start, z, offsets)
+    for left in reversed(range(_MOST_PASSES)):
+        if frame is None:
+            break
+        with np.errstate(all="ignore"):
+            found, change = _one_pass(target, frame)
+        if not np.isfinite(found.log_density + change):
+            break
+        if change < (_SETTLED if left else _USABLE) or found.log_density + change < floor:
+            return found
+        frame = target.frame(found.pseudo, z, offsets, prior=frame.prior)
+    return None
+
+
+def trend_through(target: Target, points: list[Approximation], offsets: Floats) -> PseudoTrend:
+    logs = np.array([point.log_density for point in points])
+    predictors = np.array([target.predictors(point.z, offsets) for point in points])
+    summaries = [summarise(point.pseudo, point.eta, target.row_scales(point.z, offsets)) for point in points]
+    return PseudoTrend.fit(predictors, np.exp(_TREND_POWER * (logs - logs.max())), np.array(summaries))
+
+
+def _one_pass(target: Target, frame: Frame) -> tuple[Approximation, float]:
+    """Renewed pseudo-data, and how far they move the rows."""
+    centre, pseudo = target.point(frame, np.zeros(target.effect_count)), frame.whitening.pseudo
+    mean, sd = centre.effects.eta, np.sqrt(np.maximum(frame.whitening.eta_variances(), 1e-200))
+    gaps = _NODES[:, None] * sd
+    logs = target.log_likelihoods(mean + gaps) - target.log_likelihoods(mean)
+    logs += _LOG_WEIGHTS - gaps * (pseudo.score(mean) - pseudo.precision / 2 * gaps)
+    top = logs.max(axis=0)
+    weights = np.exp(logs - top)
+    totals = weights.sum(axis=0)
+    shift = _NODES @ weights / totals
+    spread = np.maximum(np.square(_NODES) @ weights / totals - shift**2, _MOST_NARROWING)
+
+    eta = mean + shift * sd
+    precision = pseudo.precision + _DAMPING * (1 / spread - 1) / sd**2
+    precision = np.maximum(precision, np.maximum(_MOST_WIDENING * pseudo.precision, _LEAST_WEIGHT / sd**2))
+    renewed = PseudoData.through(eta, pseudo.score(eta) + _DAMPING * shift / sd, precision)
+    log_density = centre.log_density + float((top + np.log(totals)).sum())
+    change = float((shift**2 + spread - 1 - np.log(spread)).sum()) / 2
+    return Approximation(frame.z, log_density, renewed, eta), change
