@@ -85,7 +85,7 @@ class PriorKeywords(ReadKeywords, PlacementKeywords, total=False):
     max_draws: int
     seed: int
     sampler: Literal["collapsed", "gibbs"]
-    solver: Literal["auto", "dense", "vecchia"]
+    solver: Literal["auto", "dense", "vecchia", "sparse"]
     neighbours: int
     regions: Any
     key: str | None

@@ -6,8 +6,6 @@ MAX_DRAWS = 200_000
 MAX_STORED_VALUES = 200_000_000
 """Chains times draws times parameters."""
 MAX_DENSE_ROWS = 10_000
-MAX_COUNT_EFFECTS = 2_500
-"""Coefficients and field values together. Every step of the sampler for counts factorises a matrix of this size."""
 MAX_OVERDISPERSED_ROWS = 5_000
 """Each row's own effect is a coefficient, which is stored for every draw."""
 MAX_NEIGHBOURS = 200

@@ -35,8 +35,9 @@ class FitSettings(Options):
     sampler: Literal["collapsed", "gibbs"] = Field(
         default="collapsed", description="The fast default, or the paper's sampler for reference."
     )
-    solver: Literal["auto", "dense", "vecchia"] = Field(
-        default="auto", description="Exact dense algebra, or the nearest-neighbour approximation for many sites."
+    solver: Literal["auto", "dense", "vecchia", "sparse"] = Field(
+        default="auto",
+        description="Exact dense algebra, the nearest-neighbour approximation, or sparse algebra for regions.",
     )
     neighbours: int = Field(
         default=30, ge=1, le=limits.MAX_NEIGHBOURS, description="Neighbours per site for the Vecchia solver."

@@ -10,8 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from r2d2core.base.arrays import Floats
-from r2d2core.base.errors import InputError
-from r2d2core.base.limits import MAX_COUNT_EFFECTS
 from r2d2core.model.design import Design
 from r2d2core.model.families import FAMILIES
 from r2d2core.model.families.family import Family
@@ -110,12 +108,4 @@ def build_model(spec: ModelSpec, design: Design) -> Model:
     for term in TERMS.values():
         low_rank += term.low_rank(spec, design, 1 + sum(len(part.columns) for part in low_rank))
         fields += term.fields(spec, design, kernel, fields[-1].parameters.stop if fields else 0)
-    model = Model(spec, design, kernel, tuple(low_rank), tuple(fields))
-    effects = model.shared_width + len(fields) * len(design.sites)
-    if not model.family.conjugate and effects > MAX_COUNT_EFFECTS:
-        raise InputError(
-            f"This model has {effects:,} effects (one for each coefficient, group level and site, and for each site "
-            f"again with each varying slope), and a model for counts takes at most {MAX_COUNT_EFFECTS:,}. Round the "
-            "coordinates so that near rows share a site, or model a transformed rate with the Gaussian family."
-        )
-    return model
+    return Model(spec, design, kernel, tuple(low_rank), tuple(fields))

@@ -13,6 +13,7 @@ from scipy import optimize, special
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.base.executor import task_threads, using_threads
+from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.model.spec import MAX_BELIEFS
@@ -22,7 +23,7 @@ from r2d2core.priors.r2_family import Beta, Pool
 from r2d2core.priors.r2d2_density import R2D2Prior
 from r2d2core.priors.shares import draw_log_shares
 from r2d2core.solvers.moments import Moments
-from r2d2core.solvers.solver import DENSE
+from r2d2core.solvers.solver import LatentSolver, build_solver
 
 _SIGNALS, _SIGNAL_VALUES, _NODES = (320, 1600), 160_000, 16
 _LEVELS = np.concatenate([[0.002, 0.01], np.linspace(0.025, 0.975, 20), [0.99, 0.998]])
@@ -76,7 +77,7 @@ def _simulate_curves(model: Model) -> Curves:
     each = int(np.clip(_SIGNAL_VALUES / len(model.design), *_SIGNALS)) // _NODES
     # A Latin hypercube: each entry of psi is at the middle of each of its equally likely cells once.
     nodes = np.quantile(KernelPrior(model).draw(rng, 4000), (np.arange(_NODES) + 0.5) / _NODES, axis=0)
-    solver, rows, signals = DENSE.build(model), sampled_rows(model), []
+    solver, rows, signals = _solver(model), sampled_rows(model), []
     for psi in rng.permuted(nodes.reshape(_NODES, -1), axis=0):
         shares = np.exp(draw_log_shares(model, rng, each))
         fields = rng.standard_normal((each, len(model.fields), len(model.design.sites)))
@@ -123,6 +124,13 @@ def match_belief(curves: Curves, belief: Beta) -> GeneralisedBetaPrime:
     # Rounded, so that the prior that is reported is the one that is used.
     a, b, scale = (float(f"{value:.3g}") for value in np.exp([*best[:2], np.clip(_log_scale(best), -690, 690)]))
     return GeneralisedBetaPrime(a, b, scale=scale)
+
+
+def _solver(model: Model) -> LatentSolver:
+    """The automatic one, so that the prior does not depend on the settings of a fit."""
+    solver = build_solver(model, FitSettings())
+    assert isinstance(solver, LatentSolver)
+    return solver
 
 
 def _log_scale(logs: Floats) -> float:

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from r2d2core.base.arrays import Floats, Ints
+from r2d2core.base.limits import MAX_DENSE_ROWS
 from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
@@ -29,7 +30,7 @@ _FEW_VECTORS = 6
 
 
 class DensePlan:
-    name, manner = "dense", ""
+    name, label, manner = "dense", "dense", ""
     threaded, uses_all_sites = False, True
 
     def sentences(self, settings: FitSettings) -> tuple[str, ...]:
@@ -40,6 +41,18 @@ class DensePlan:
         if not model.fields:
             return rows * (2000 + 50 * width) + width**3
         return rows**2 * ((1 + len(model.fields)) * (rows / 3 + 100) + width)
+
+    def latent_costs(self, model: Model, settings: FitSettings | None = None) -> tuple[float, float]:
+        values = len(model.fields) * len(model.design.sites)
+        return values**2 * (1.5 * values + 700 + 3 * model.shared_width), 30 * values**2
+
+    def obstacle(self, model: Model, settings: FitSettings) -> str | None:
+        rows, values = len(model.design), len(model.fields) * len(model.design.sites)
+        if rows > MAX_DENSE_ROWS:
+            return f"{rows:,} rows are too many for the dense solver, which takes {MAX_DENSE_ROWS:,}."
+        if not model.family.conjugate and values > MAX_DENSE_ROWS:
+            return f"{values:,} values of the fields are too many for the dense solver, which takes {MAX_DENSE_ROWS:,}."
+        return None
 
     def working_bytes(self, model: Model, settings: FitSettings) -> float:
         return 8 * len(model.design) ** 2 * (2 + 6 * len(model.fields)) if model.fields else 0
@@ -58,7 +71,7 @@ class DenseSolver:
         self.index = model.design.sites.index
         self.one_row_per_site = np.array_equal(self.index, np.arange(self.site_count))
         self.diagonal = _diagonal(rows)
-        self.cost = DensePlan().step_cost(model)
+        self.cost, self.latent_costs = DensePlan().step_cost(model), DensePlan().latent_costs(model)
 
     def at(self, psi: Floats) -> "DenseCorrelations":
         kernels = [
@@ -175,8 +188,8 @@ class DenseCorrelations:
             return np.array([_times(self.by_site[field], vector) for vector in vectors])
         return blas.dsymm(1.0, _unpack(self.by_site[field]), vectors, side=1, lower=1)
 
-    def factor(self, variances: Floats) -> "DenseFactor":
-        return DenseFactor(self, variances)
+    def factor(self, variances: Floats, noise: Floats | None = None) -> "DenseFactor":
+        return DenseFactor(self, variances, 1.0 if noise is None else noise)
 
     @cached_property
     def _roots(self) -> list[tuple[Floats, Ints | slice]]:
@@ -198,7 +211,7 @@ def _times(packed: Floats, vector: np.ndarray) -> Floats:
     return blas.dspmv(len(vector), 1.0, packed, vector, lower=1)
 
 
-def _cholesky(packed: Floats, ridge: float) -> Floats:
+def _cholesky(packed: Floats, ridge: Floats | float) -> Floats:
     """The lower factor of the matrix with `ridge` added to its diagonal."""
     matrix = _unpack(packed)
     matrix.flat[:: len(matrix) + 1] += ridge
@@ -220,12 +233,12 @@ def _square_root(kernel: Floats) -> tuple[Floats, Ints | slice]:
 
 
 class DenseFactor:
-    def __init__(self, correlations: DenseCorrelations, variances: Floats) -> None:
+    def __init__(self, correlations: DenseCorrelations, variances: Floats, noise: Floats | float) -> None:
         self._correlations, self._variances = correlations, variances
         matrix = variances[0] * correlations.by_row[0]
         for variance, kernel in zip(variances[1:], correlations.by_row[1:], strict=True):
             matrix += variance * kernel
-        self._lower = _cholesky(matrix, 1.0)
+        self._lower = _cholesky(matrix, noise)
         self.log_determinant = 2 * float(np.log(self._lower.diagonal()).sum())
 
     def whiten(self, vectors: Floats) -> Floats:

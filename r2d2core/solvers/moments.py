@@ -54,6 +54,10 @@ def low_rank_moments(model: Model) -> Moments:
     return Moments(model.loadings @ np.diag(covariance), model.loadings @ covariance**2 @ model.loadings.T)
 
 
+def prior_uses_moments(model: Model) -> bool:
+    return model.prior.takes_belief and model.spec.construction == "published" and not model.family.simulated_r2
+
+
 def require_variation(moments: Moments) -> None:
     """Refuse a model whose signal is the same in every row."""
     if moments.traces.max() < 1e-10:

@@ -1,4 +1,4 @@
-"""The solver for a model with no spatial term, where M is the identity at any size."""
+"""The solver for a model with no spatial term, where M is diagonal at any size."""
 
 from functools import cached_property
 from typing import Self
@@ -12,11 +12,11 @@ from r2d2core.solvers.moments import Moments, low_rank_moments
 
 
 class NoFields:
-    """Solver, correlations, factor, field prior and field posterior in one."""
+    """Solver, correlations, field prior and field posterior in one."""
 
     name = "dense"
     notes: tuple[str, ...] = ()
-    log_determinant = 0.0
+    log_determinant, latent_costs = 0.0, (0.0, 0.0)
 
     def __init__(self, model: Model) -> None:
         self._rows, self._sites = len(model.design), len(model.design.sites)
@@ -34,20 +34,8 @@ class NoFields:
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         return np.zeros((count, 0, self._sites))
 
-    def factor(self, variances: Floats) -> Self:
-        return self
-
-    def whiten(self, vectors: Floats) -> Floats:
-        return vectors
-
-    def solve(self, vectors: Floats) -> Floats:
-        return vectors
-
-    def smooth(self, whitened: Floats) -> Floats:
-        return np.zeros((whitened.shape[1], 0, self._sites))
-
-    def precision_diagonal(self) -> Floats:
-        return np.ones(self._rows)
+    def factor(self, variances: Floats, noise: Floats | None = None) -> "_Noise":
+        return _Noise(np.ones(self._rows) if noise is None else noise, self._sites)
 
     def field_prior(self, psi: Floats) -> Self:
         return self
@@ -76,3 +64,20 @@ class NoFields:
     @cached_property
     def _moments(self) -> Moments:
         return low_rank_moments(self._model)
+
+
+class _Noise:
+    def __init__(self, variances: Floats, sites: int) -> None:
+        self._variances, self._sites, self.log_determinant = variances, sites, float(np.log(variances).sum())
+
+    def whiten(self, vectors: Floats) -> Floats:
+        return vectors / np.sqrt(self._variances)[:, None]
+
+    def solve(self, vectors: Floats) -> Floats:
+        return (vectors.T / self._variances).T
+
+    def smooth(self, whitened: Floats) -> Floats:
+        return np.zeros((whitened.shape[1], 0, self._sites))
+
+    def precision_diagonal(self) -> Floats:
+        return 1 / self._variances

@@ -4,7 +4,6 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from r2d2core.base import limits
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.base.registry import Registry
@@ -13,14 +12,16 @@ from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
 from r2d2core.solvers.dense import DensePlan
 from r2d2core.solvers.moments import Moments
+from r2d2core.solvers.regions.plan import MarkovKernel, RegionPlan
 from r2d2core.solvers.vecchia.plan import VecchiaPlan
 
-CROSSOVER_ROWS = 600
-"""Past this a whole fit is quicker with the Vecchia solver. `python -m benchmarks scale crossover` measures it."""
+CROSSOVER_ROWS, CROSSOVER_SITES = 800, 400
+"""Past these a whole fit is clearly quicker without whole matrices: of rows where the effects are integrated out, and
+of sites where they are not. `python -m benchmarks scale crossover` and `counts crossover` measure them."""
 
 
 class Factor(Protocol):
-    """M = I + sum_f v_f K_f over the rows, ready to solve with."""
+    """M = diag(noise) + sum_f v_f K_f over the rows, ready to solve with."""
 
     log_determinant: float
 
@@ -46,16 +47,18 @@ class Correlations(Protocol):
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """(count, fields, sites) prior draws with unit variance."""
 
-    def factor(self, variances: Floats) -> Factor:
-        """With the fields' variances v_f as multiples of the noise variance. May raise `LinAlgError`."""
+    def factor(self, variances: Floats, noise: Floats | None = None) -> Factor:
+        """With the fields' variances v_f, and each row's noise variance if that is not 1. May raise `LinAlgError`."""
 
 
 class Solver(Protocol):
     name: str
     cost: float
     """Roughly the floating-point operations of one step of a chain. It sizes the work, and is never a timing."""
-    notes: tuple[str, ...]
-    """What is approximated, in sentences for the results and the report."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What is approximated, in sentences for the results and the report."""
 
     def at(self, psi: Floats) -> Correlations: ...
 
@@ -106,6 +109,9 @@ class FieldPrior(Protocol):
 class LatentSolver(Solver, Protocol):
     """What a solver must add to serve a family whose effects cannot be integrated out."""
 
+    latent_costs: tuple[float, float]
+    """As `SolverPlan.latent_costs`."""
+
     def field_prior(self, psi: Floats) -> FieldPrior:
         """This, and whatever is asked of the result, may raise `LinAlgError`."""
 
@@ -114,6 +120,8 @@ class SolverPlan(Protocol):
     """What can be said about a solver before it is built."""
 
     name: str
+    label: str
+    """As in 'the ... solver'."""
     manner: str
     """Ends the sentence that forecasts a fit."""
     threaded: bool
@@ -127,32 +135,51 @@ class SolverPlan(Protocol):
     def step_cost(self, model: Model, settings: FitSettings) -> float:
         """The dense floating-point operations that take as long as one step of a chain."""
 
+    def latent_costs(self, model: Model, settings: FitSettings) -> tuple[float, float]:
+        """Likewise for a `FieldPosterior` at a new psi, and for one `expand` with one `project`."""
+
+    def obstacle(self, model: Model, settings: FitSettings) -> str | None:
+        """Why this solver cannot fit the model, and what to change so that it can."""
+
     def working_bytes(self, model: Model, settings: FitSettings) -> float:
         """What each process holds."""
 
     def build(self, model: Model, settings: FitSettings) -> Solver: ...
 
 
-DENSE, VECCHIA = DensePlan(), VecchiaPlan()
-SOLVERS = Registry[SolverPlan]("solver", [DENSE, VECCHIA])
+DENSE, VECCHIA, SPARSE = DensePlan(), VecchiaPlan(), RegionPlan()
+SOLVERS = Registry[SolverPlan]("solver", [DENSE, VECCHIA, SPARSE])
 
 
 def choose_solver(model: Model, settings: FitSettings) -> str:
     """The name of the solver that the settings lead to. What no solver can do is refused here, before any work."""
-    rows, asked = len(model.design), SOLVERS.get(settings.solver)
-    if not model.fields or (asked is None and rows <= CROSSOVER_ROWS):
+    if not model.fields:
         return DENSE.name
-    problem = VECCHIA.obstacle(model, settings)
-    if asked is not DENSE and problem is None:
-        return VECCHIA.name
-    if rows <= limits.MAX_DENSE_ROWS:
-        if asked is VECCHIA:
-            raise InputError(f"The Vecchia solver cannot fit this model. {problem} Or choose the solver 'dense'.")
+    asked, too_many = SOLVERS.get(settings.solver), DENSE.obstacle(model, settings)
+    if too_many is None and (asked is DENSE or (asked is None and _is_small(model))):
         return DENSE.name
-    too_many = f"{rows:,} rows are too many for the dense solver, which takes {limits.MAX_DENSE_ROWS:,}."
-    if problem is None:
-        raise InputError(f"{too_many} Choose the solver 'auto' or 'vecchia'.")
-    raise InputError(f"{too_many} The Vecchia solver cannot fit this model either. {problem} Or fit fewer rows.")
+    suited: SolverPlan = SPARSE if isinstance(model.kernel, MarkovKernel) else VECCHIA
+    other = suited if asked is None or asked is DENSE else asked
+    if (problem := other.obstacle(model, settings)) is None:
+        if asked is DENSE:
+            raise InputError(f"{too_many} Choose the solver 'auto' or '{other.name}'.")
+        return other.name
+    if other is not suited and suited.obstacle(model, settings) is None:
+        raise InputError(f"The {other.label} solver cannot fit this model. {problem} Or choose the solver 'auto'.")
+    if too_many is not None:
+        raise InputError(
+            f"{too_many} The {other.label} solver cannot fit this model either. {problem} Or fit fewer rows."
+        )
+    if asked is not None:
+        raise InputError(f"The {other.label} solver cannot fit this model. {problem} Or choose the solver 'dense'.")
+    return DENSE.name
+
+
+def _is_small(model: Model) -> bool:
+    """Sparse work grows with the cube of the fields. Dense work does so only where they are not integrated out."""
+    if model.family.conjugate:
+        return len(model.design) <= CROSSOVER_ROWS * len(model.fields)
+    return len(model.design.sites) <= CROSSOVER_SITES
 
 
 def build_solver(model: Model, settings: FitSettings) -> Solver:

@@ -14,7 +14,12 @@ from r2d2core.model.names import model_words, prior_words
 from r2d2core.sampling.forecast import forecast_fit
 
 _SAMPLERS = {"collapsed": "Collapsed (fast)", "gibbs": "Gibbs (the paper's; slow)"}
-_SOLVERS = {"auto": "Automatic", "dense": "Exact (dense)", "vecchia": "Nearest neighbours (Vecchia)"}
+_SOLVERS = {
+    "auto": "Automatic",
+    "dense": "Exact (dense)",
+    "vecchia": "Nearest neighbours (Vecchia)",
+    "sparse": "Exact, for regions (sparse)",
+}
 
 
 def start_panel(workspace: Workspace, inputs: Inputs) -> None:

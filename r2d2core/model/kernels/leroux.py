@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from r2d2core.model.design import Design
     from r2d2core.model.spec import ModelSpec
 
+_LEAST_INDEPENDENCE = 1e-12
+"""Any less of 1 - lambda would be lost to rounding, and leave the precision singular."""
+
 
 class Leroux(Kernel):
     """The inverse of (1 - lambda) I + lambda (D - A), scaled to a unit diagonal.
@@ -48,6 +51,12 @@ class Leroux(Kernel):
         root = vectors / np.sqrt(scipy.special.expit(-psi[0]) + scipy.special.expit(psi[0]) * values)
         root /= np.linalg.norm(root, axis=1, keepdims=True)
         return (root @ root.T)[pairs.i, pairs.j]
+
+    def precision(self, psi: Floats) -> tuple[Floats, Floats]:
+        """The diagonal of (1 - lambda) I + lambda (D - A), and its entry for each edge."""
+        dependence, rest = scipy.special.expit([psi[0], -psi[0]])
+        neighbours = np.bincount(self.edges.ravel(), minlength=self.count)
+        return max(rest, _LEAST_INDEPENDENCE) + dependence * neighbours, np.full(len(self.edges), -dependence)
 
     def report(self, psi: Floats, scale: float) -> dict[str, Floats]:
         return {"dependence": scipy.special.expit(psi[..., 0])}

@@ -12,6 +12,7 @@ import numpy as np
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.sampling.chains import MarkovSampler, Tally
+from r2d2core.sampling.latent.costs import transition_cost
 from r2d2core.sampling.latent.dynamics import travel
 from r2d2core.sampling.latent.pseudo_data import PseudoData, PseudoTrend
 from r2d2core.sampling.latent.surrogate import Surrogate
@@ -28,8 +29,10 @@ _ROTATION = (1.3, 1.9)
 """A trajectory's angle is varied about pi / 2, which would give an independent draw if the pseudo-data were exact."""
 _FINE_CHANCE, _FINE_FACTOR = 0.1, 3
 """Some trajectories take shorter leapfrog steps, to get through regions of high curvature."""
-_MOST_REFINEMENT = 20
-"""Steps also shorten as the variances grow, by up to this factor, which bounds the cost of a trajectory."""
+_SPARE, _MOST_REFINEMENT, _MOST_STEPS = 1.5, 15, 150
+"""Steps shorten as eta's scale grows past the first factor, by up to the second, beyond which nothing is dragged."""
+_RESCALING_SDS = (0.7, 2.0)
+"""Of the log factor: a short move that is often accepted, and a long one for the tail."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +64,15 @@ class LatentSampler(MarkovSampler):
     leapfrog_steps: int = 3
     walk_chance: float = 0.1
     drag: float = 0.0
+    rescales: bool = False
     transitions: int = 1
     warmup: int = 10
     notes: tuple[str, ...] = ()
 
     @property
     def step_cost(self) -> float:
-        model = self.target.model
-        rows, width, sites = len(model.design), model.shared_width, len(model.fields) * len(model.design.sites)
-        of_rows = 0 if model.row_component is None else rows * width**2
-        matrices = sites**2 * (sites + 2 * width + 150) + width**3 / 3 + of_rows
-        trajectory = self.leapfrog_steps * (2e6 + 20 * sites**2 + rows * (20 * width + 500))
-        return matrices + trajectory + (self.sweep.cost if self.sweep else 0)
+        moves = transition_cost(self.target.model, self.target.solver.latent_costs, self.leapfrog_steps, self.drag)
+        return self.transitions * (moves + (self.sweep.cost if self.sweep else 0))
 
     def chain(self, state: LatentState | None, rng: np.random.Generator) -> "LatentChain":
         return LatentChain(self, state, rng)
@@ -85,7 +85,7 @@ class LatentChain:
         z, frame, width = start.z, None, START_SPREAD
         while frame is None:
             if state is None and sampler.surrogate is not None:
-                z = with_free(sampler.surrogate.proposal.step(start.z[1:], width, rng)[0])
+                z = with_free(sampler.surrogate.dispersed(width, rng))
             frame, width = self.target.frame(sampler.pseudo, z, start.offsets), width / 2
             if frame is None and (state is not None or width < 1e-9):
                 raise InputError(SINGULAR)
@@ -104,6 +104,8 @@ class LatentChain:
                     self._walk(surrogate.proposal)
                 else:
                     self._move("jump", *surrogate.jump(self.point.frame.z[1:], self.rng))
+            if self.sampler.rescales:
+                self._rescale()
             if self.sampler.sweep is not None:
                 self._sweep(self.sampler.sweep)
             self._try("effects", self.point.frame, 0.0, 1.0)
@@ -132,7 +134,14 @@ class LatentChain:
 
     def _move(self, move: str, free: Floats, hastings: float) -> None:
         frame = self.target.frame(self.sampler.pseudo, with_free(free), self.point.frame.offsets)
-        self._try(move, frame, hastings, self.sampler.drag)
+        drags = frame is not None and self._refinement(frame) < _MOST_REFINEMENT
+        self._try(move, frame, hastings, self.sampler.drag if drags else 0.0)
+
+    def _rescale(self) -> None:
+        """Multiply every variance by one factor. One-sided rows' pseudo-data follow, so eta nearly keeps its signs."""
+        here, z = self.point.frame, self.point.frame.z.copy()
+        z[1 : self.target.first_psi] += self.rng.normal(0, self.rng.choice(_RESCALING_SDS))
+        self._try("rescale", self.target.frame(self.sampler.pseudo, z, here.offsets, prior=here.prior), 0.0, 0.0)
 
     def _sweep(self, sweep: Sweep) -> None:
         """The covariates' variances one at a time under the pseudo-data, then one decision on the true density."""
@@ -157,11 +166,14 @@ class LatentChain:
             self.point = there
 
     def _steps(self, there: Frame, quarter_turns: float) -> int:
-        """The same in both directions, as the reverse move must retrace them."""
+        steps = max(round(quarter_turns * self.sampler.leapfrog_steps * self._refinement(there)), 1)
+        fine = there is self.point.frame and self.rng.random() < _FINE_CHANCE
+        return min(steps * (_FINE_FACTOR if fine else 1), _MOST_STEPS)
+
+    def _refinement(self, there: Frame) -> float:
+        """The same in both directions, as the reverse move must retrace the steps."""
         scale = max(self.target.eta_scale(frame.z, frame.offsets) for frame in (self.point.frame, there))
-        refinement = min(max(scale / self.sampler.eta_scale, 1), _MOST_REFINEMENT)
-        steps = max(round(quarter_turns * self.sampler.leapfrog_steps * refinement), 1)
-        return steps * (_FINE_FACTOR if self.rng.random() < _FINE_CHANCE else 1)
+        return min(max(scale / self.sampler.eta_scale / _SPARE, 1), _MOST_REFINEMENT)
 
     def _slice(self) -> None:
         """Elliptical slice sampling. It always moves, so it frees a chain where trajectories are unstable."""

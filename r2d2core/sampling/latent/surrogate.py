@@ -83,6 +83,14 @@ class Surrogate:
         back, forth = weights[[0, at]] + mixture.log_density(folded[[0, at]]) + axes.log_slope(np.array([free, there]))
         return there, float(back - forth)
 
+    def dispersed(self, width: float, rng: np.random.Generator) -> Floats:
+        """A start that is `width` times as spread out as the mixture, though not where the density is negligible."""
+        mixture = self.proposal.mixture
+        starts = mixture.mean + width * rng.standard_normal((_INNER_STEPS, len(mixture.mean))) @ mixture.root.T
+        starts = np.vstack([starts, mixture.mean])
+        logs = mixture.log_density(starts) + self._log_correction(starts)
+        return self.proposal.axes.unfold(starts[np.argmax(logs > logs[-1] - _DEPTHS[0] - len(mixture.mean) / 2)])
+
     def _log_correction(self, folded: Floats) -> Floats:
         fitted = _UNSEEN + _covariance(_whiten(self.proposal.mixture, folded), self.knots) @ self.slopes
         return np.clip(fitted, *_LOG_CORRECTIONS) - self.level

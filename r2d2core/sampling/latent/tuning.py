@@ -33,7 +33,7 @@ _MARCH_SDS = 2.5
 _NEGLIGIBLE = 10.0
 """A point this far below the best log density need not be estimated well."""
 _SETTLING_STEPS, _PILOT_STEPS = 12, 40
-_LEAPFROG_STEPS, _REJECTED = (2, 30), 0.12
+_LEAPFROG_STEPS, _REJECTED = (2, 16), 0.12
 """Bounds on the steps of a trajectory, and the share of trajectories to be rejected, which falls with their square."""
 _SUDDEN_ENOUGH = 0.7
 """Where this share of jumps is accepted at fixed u, dragging u along costs more than it gains."""
@@ -86,18 +86,18 @@ def _piloted(
     """With the length of its trajectories, its drag and its transitions set from the moves that are accepted."""
 
     def run(steps: int, warming_up: bool = False) -> tuple[LatentSampler, float]:
-        chain, scales = sampler.chain(sampler.start, rng), []
+        chain = sampler.chain(sampler.start, rng)
         for _ in range(steps):
             checkpoint()
             chain.transition(warming_up)
-            scales.append(sampler.target.eta_scale(chain.point.frame.z, chain.point.frame.offsets))
         rates = chain.tally.rates
         needed = round(sampler.leapfrog_steps * math.sqrt((1.02 - rates["effects"]) / _REJECTED))
-        leapfrog_steps, eta_scale = int(np.clip(needed, *_LEAPFROG_STEPS)), float(np.median(scales))
-        tuned = replace(sampler, start=chain.state(), leapfrog_steps=leapfrog_steps, eta_scale=eta_scale)
+        tuned = replace(sampler, start=chain.state(), leapfrog_steps=int(np.clip(needed, *_LEAPFROG_STEPS)))
         return tuned, rates.get("jump", 1.0)
 
-    sampler = replace(run(_SETTLING_STEPS, warming_up=True)[0], drag=_LONG_DRAG if long_tail else 0.0)
+    sampler = replace(
+        run(_SETTLING_STEPS, warming_up=True)[0], drag=_LONG_DRAG if long_tail else 0.0, rescales=long_tail
+    )
     sampler, accepted = run(_PILOT_STEPS)
     if not long_tail and accepted < _SUDDEN_ENOUGH:
         sampler = replace(sampler, drag=_DRAG)

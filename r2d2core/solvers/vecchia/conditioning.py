@@ -1,6 +1,6 @@
 """A nearest-neighbour field given noisy observations of it.
 
-Its precision is A = B' D^-1 B + diag(precisions). Sites are integrated out from the last to the first, each handing
+Its precision is A = B' D^-1 B + the data's, which joins only the fields at one site. Sites are integrated out from the last to the first, each handing
 what the data say about it on to its neighbours. What falls between two sites of which neither is the other's
 neighbour is dropped, which makes this an incomplete Cholesky factorisation of A (Schäfer, Katzfuss and Owhadi 2021,
 doi:10.1137/20M1336254). It gives the determinant. Solves are not left to it: it preconditions conjugate gradients.
@@ -21,60 +21,76 @@ _MAX_STEPS = 1000
 _FAILURE = "The kernel is too smooth for the nearest-neighbour solver at this range."
 
 
-class Triangles(NamedTuple):
-    """The pairs of a site's neighbours that are neighbours themselves. Site i has starts[i] to starts[i + 1].
+class Links(NamedTuple):
+    """Whom each value depends on given the data: every field at its site's neighbours, then earlier fields at its own.
 
-    slots: (t, 2) the two places in the site's list of neighbours.
-    edges: (t,) where the link between those two is, in a flattened (sites, neighbours) array.
+    The rest lists the triangles, which are the pairs of a value's neighbours that are neighbours themselves. Value i
+    has starts[i] to starts[i + 1].
+
+    slots: (t, 2) the two places in the value's list of neighbours.
+    edges: (t,) where the link between those two is, in a flattened array like `neighbours`.
     """
 
+    neighbours: Index
     starts: Ints
     slots: NDArray[np.uint8]
     edges: Index
 
 
-def find_triangles(pair_of: Index, sites: int, count: int) -> Triangles:
-    """From the `pair_of` of cliques that have `count` neighbours."""
-    own_pairs = pair_of[:sites, -count - 1 : -1]
-    edge_of_pair = np.full(pair_of.max() + 1, -1, np.int32)
-    edge_of_pair[own_pairs.ravel()] = np.arange(own_pairs.size)
-    edge_of_pair[0] = -1
-    starts = np.zeros(sites + 1, np.int64)
-    slots, edges = np.empty((pair_of.size, 2), np.uint8), np.empty(pair_of.size, np.uint32)
-    _list_triangles(pair_of, count, edge_of_pair, starts, slots, edges)
-    return Triangles(starts, slots[: starts[-1]], edges[: starts[-1]])
+def find_links(of_sites: NDArray[np.int32], fields: int) -> Links:
+    """From each site's neighbours, where a missing one is negative."""
+    sites, each = len(of_sites), np.arange(fields)
+    near = np.repeat((of_sites[..., None] * fields + each).reshape(sites, -1), fields, axis=0)
+    own = np.where(each[:-1] < each[:, None], fields * np.arange(sites)[:, None, None] + each[:-1], -1)
+    neighbours = np.hstack([near, own.reshape(sites * fields, fields - 1)])
+    starts, slots, edges = np.zeros(len(near) + 1, np.int64), np.empty((0, 2), np.uint8), np.empty(0, np.uint32)
+    _list_triangles(neighbours, starts, slots, edges)
+    slots, edges = np.empty((starts[-1], 2), np.uint8), np.empty(starts[-1], np.uint32)
+    _list_triangles(neighbours, starts, slots, edges)
+    return Links(np.maximum(neighbours, 0).astype(np.uint32), starts, slots, edges)
 
 
 class Conditioned:
-    """`log_determinant` is that of A, less that of the prior's precision."""
+    """`Given`, with the precisions `added` (fields, fields, sites)."""
 
-    def __init__(self, prior: Regressions, triangles: Triangles, precisions: Floats) -> None:
-        self._prior, self._triangles, self._precisions = prior, triangles, precisions
-        weights, gains, room = np.zeros(prior.weights.shape), precisions.copy(), np.empty((prior.weights.shape[1], 4))
-        _eliminate(prior.neighbours, prior.weights, prior.variances, *triangles, room, weights.ravel(), gains)
-        self._rough = Regressions(prior.neighbours, weights, prior.variances / (1 + gains))
+    def __init__(self, prior: Regressions, links: Links, added: Floats) -> None:
+        self._prior, self._links, self._added, fields = prior, links, added, len(added)
+        self._own = slice(links.neighbours.shape[1] - fields + 1, None)
+        self._precisions = np.einsum("ffi->if", added).flatten()
+        self._across = added * (1 - np.eye(fields))[..., None]
+        weights, gains, widened = np.zeros(links.neighbours.shape), self._precisions.copy(), prior.weights
+        if fields > 1:
+            widened = np.zeros(weights.shape)
+            for field in range(fields):
+                widened[field::fields, field : self._own.start : fields] = prior.weights[field::fields]
+                weights[field::fields, self._own][:, :field] = added[field, :field].T
+        room = np.empty((weights.shape[1], 4))
+        _eliminate(links.neighbours, widened, prior.variances, *links[1:], room, weights.ravel(), gains)
+        self.root = Regressions(links.neighbours, weights, prior.variances / (1 + gains))
         self.log_determinant = float(np.log1p(gains).sum())
         if not np.isfinite(self.log_determinant):
             raise np.linalg.LinAlgError(_FAILURE)
 
-    def solve(self, vectors: Floats, tolerance: float) -> Floats:
+    def solve(self, vectors: Floats, tolerance: float, squares: Floats | None = None) -> Floats:
         """A^-1 vectors, for a bundle.
 
-        With vectors = precisions * y, the solution minimises the misfit to y plus the prior's penalty. The steps
-        end when, in every lane, the excess over that minimum is below this fraction of it.
+        The solution minimises the misfit to y plus the prior's penalty, which is `squares` at zero. The steps end
+        when, in every lane, the excess over that minimum is below this fraction of it, or of 1 without `squares`.
         """
         solution, residual = np.zeros_like(vectors), vectors.copy()
-        direction = guess = self._rough.covariance_times(residual)
+        direction = guess = self.root.covariance_times(residual)
         excess = _dots(residual, guess)
-        objective = np.einsum("i,ij,ij->j", _ratio(1.0, self._precisions), vectors, vectors)
-        rounding = 1e-13 * objective
+        objective = 1 + 1e-13 * excess if squares is None else squares
+        rounding = objective if squares is None else 1e-13 * squares
         for _ in range(_MAX_STEPS):
             product = self._prior.precision_times(direction, self._precisions)
+            if (fields := len(self._added)) > 1:
+                product += (self._across.T @ direction.reshape(-1, fields, LANES)).reshape(product.shape)
             step = _ratio(excess, _dots(direction, product))
             _subtract(solution, -step, direction, solution)
             _subtract(residual, step, product, residual)
             objective = np.maximum(objective - step * excess, rounding)
-            guess = self._rough.covariance_times(residual)
+            guess = self.root.covariance_times(residual)
             excess, previous = _dots(residual, guess), excess
             if (excess <= tolerance * objective).all():
                 return solution
@@ -83,11 +99,15 @@ class Conditioned:
             _subtract(guess, -_ratio(excess, previous), direction, direction)
         raise np.linalg.LinAlgError(_FAILURE)
 
-    def variances(self) -> Floats:
-        """The diagonal of A^-1, leaving out the same pairs as the factorisation."""
-        rough, variances = self._rough, self._rough.variances.copy()
-        _invert(rough.neighbours, rough.weights, *self._triangles, np.zeros(rough.weights.size), variances)
-        return variances
+    def covariances(self) -> Floats:
+        """Leaving out the same pairs as the factorisation."""
+        root, fields, within = self.root, len(self._added), np.empty(self._added.shape)
+        variances, by_edge = root.variances.copy(), np.zeros(root.weights.shape)
+        _invert(root.neighbours, root.weights, *self._links[1:], by_edge.ravel(), variances)
+        for field in range(fields):
+            within[field, field] = variances[field::fields]
+            within[field, :field] = within[:field, field] = by_edge[field::fields, self._own][:, :field].T
+        return within
 
 
 def _ratio(top: Floats | float, bottom: Floats) -> Floats:
@@ -116,16 +136,26 @@ def _subtract(left: Floats, scales: Floats, right: Floats, result: Floats) -> No
 
 
 @compiled
-def _list_triangles(
-    pair_of: Index, count: int, edge_of_pair: NDArray[np.int32], starts: Ints, slots: NDArray[np.uint8], edges: Index
-) -> None:
-    found = 0
-    for i in range(len(starts) - 1):
+def _list_triangles(neighbours: Ints, starts: Ints, slots: NDArray[np.uint8], edges: Index) -> None:
+    """Given no room in `edges`, it only counts them."""
+    found, count, slot_of = 0, neighbours.shape[1], np.full(len(neighbours), -1)
+    for i in range(len(neighbours)):
         for j in range(count):
-            for k in range(j):
-                edge = edge_of_pair[pair_of[i, j * (j + 1) // 2 + k]]
-                slots[found, 0], slots[found, 1], edges[found] = j, k, edge
-                found += edge >= 0
+            if neighbours[i, j] >= 0:
+                slot_of[neighbours[i, j]] = j
+        for j in range(count):
+            near = neighbours[i, j]
+            for k in range(count if near >= 0 else 0):
+                if neighbours[near, k] >= 0 and slot_of[neighbours[near, k]] >= 0:
+                    if len(edges):
+                        slots[found, 0], slots[found, 1], edges[found] = (
+                            j,
+                            slot_of[neighbours[near, k]],
+                            near * count + k,
+                        )
+                    found += 1
+        for j in range(count):
+            slot_of[max(neighbours[i, j], 0)] = -1
         starts[i + 1] = found
 
 

@@ -13,32 +13,38 @@ from r2d2core.base.executor import task_threads
 from r2d2core.geo.sites import Sites, some_sites
 from r2d2core.model.kernels.kernel import Kernel
 from r2d2core.solvers.vecchia.cliques import Cliques, Index
-from r2d2core.solvers.vecchia.conditioning import Triangles, find_triangles
+from r2d2core.solvers.vecchia.conditioning import Links, find_links
 from r2d2core.solvers.vecchia.ordering import arrange
 from r2d2core.solvers.vecchia.sparse import Regressions
 
 
 class Graph:
-    """The sites as nodes, stored with neighbours first: site k is node[k]."""
+    """The sites as nodes, stored with neighbours first: site k is node[k]. Its fields lie side by side."""
 
-    def __init__(self, sites: Sites, count: int) -> None:
+    def __init__(self, sites: Sites, count: int, fields: int = 1) -> None:
         order, neighbours = arrange(sites.points, max(1, min(count, len(sites) - 1)))
         self.node, self._sites = np.argsort(order), some_sites(sites, order)
-        self._neighbours = neighbours.astype(np.int32)
+        self._neighbours, self._fields = neighbours.astype(np.int32), fields
 
     def __len__(self) -> int:
         return len(self.node)
 
     def __getstate__(self) -> dict[str, Any]:
         """The pairs are twenty times the size of the rest, and quicker to list again than to send."""
-        return {name: value for name, value in vars(self).items() if name not in ("_cliques", "triangles", "_index")}
+        return {name: value for name, value in vars(self).items() if name not in ("_cliques", "links", "_index")}
 
     @cached_property
-    def triangles(self) -> Triangles:
-        return find_triangles(self._cliques.pair_of, *self._neighbours.shape)
+    def links(self) -> Links:
+        return find_links(self._neighbours, self._fields)
 
-    def regressions(self, kernel: Kernel, psi: Floats, nugget: float) -> Regressions:
-        return Regressions(self._index, *self._cliques.regress(kernel, psi, nugget))
+    def regressions(self, kernel: Kernel, psis: list[Floats], nugget: float) -> Regressions:
+        """Of each field, at its own psi, on the same field at the neighbours."""
+        weights, variances = zip(*(self._cliques.regress(kernel, psi, nugget) for psi in psis), strict=True)
+        if len(psis) == 1:
+            return Regressions(self._index, weights[0], variances[0])
+        return Regressions(
+            self._index, np.hstack(weights).reshape(self._index.shape), np.column_stack(variances).ravel()
+        )
 
     @cached_property
     def _cliques(self) -> Cliques:
@@ -46,7 +52,8 @@ class Graph:
 
     @cached_property
     def _index(self) -> Index:
-        return np.maximum(self._neighbours, 0).astype(np.uint32)
+        nodes = np.maximum(self._neighbours, 0)[:, None] * self._fields + np.arange(self._fields)[:, None]
+        return nodes.reshape(-1, nodes.shape[2]).astype(np.uint32)
 
 
 class NearestKriging:

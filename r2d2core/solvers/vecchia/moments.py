@@ -12,6 +12,7 @@ from r2d2core.model.components import Model
 from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.model.kernels.kernel import Kernel, Pairs
 from r2d2core.solvers.moments import Moments, low_rank_moments
+from r2d2core.solvers.roots import site_precisions
 from r2d2core.solvers.vecchia.partition import cell_bounds, tree_order
 
 DEPTH = 9
@@ -31,17 +32,25 @@ class SampledMoments:
         upper = np.triu_indices(len(bounds) - 1)
         self._pair_of = np.empty((len(bounds) - 1,) * 2, np.int64)
         self._pair_of[upper] = self._pair_of.T[upper] = np.arange(self.pair_count)
-        self._rows_at = np.bincount(sites.index).astype(float)
-        self._totals, self._squares = self._feature_sums()
+        xs = model.multipliers
+        self._at_site = np.array([np.bincount(sites.index, x) for x in xs])
+        self._products = site_precisions(model, np.ones(len(model.design)))
+        self._sums = [self._feature_sums(x) for x in xs]
 
     def at(self, psi: Floats) -> Moments:
-        rows, table = len(self._model.design), self._kernel.correlation(psi, self._pairs)[self._pair_of]
-        sums = self._row_sums(table)
-        mean = (self._rows_at * sums).sum() / rows
-        own = (self._rows_at * (self._row_sums(np.square(table)) - 2 / rows * np.square(sums))).sum() + mean**2
-        by_column = np.einsum("ij,ij->j", table @ self._totals, self._totals) + (1 - table.diagonal()) @ self._squares
-        products = np.maximum(np.append(self._model.loadings @ by_column, own), 0) / (rows - 1) ** 2
-        return self._low_rank.with_fields(np.array([max(rows - mean, 0) / (rows - 1)]), products[None])
+        model, rows, products = self._model, len(self._model.design), []
+        tables = [self._kernel.correlation(psi[field.parameters], self._pairs)[self._pair_of] for field in model.fields]
+        sums = [self._times(table, weights) for table, weights in zip(tables, self._at_site, strict=True)]
+        means = (self._at_site * sums).sum(axis=1) / rows
+        for f, (table, (totals, squares)) in enumerate(zip(tables, self._sums, strict=True)):
+            by_column = np.einsum("ij,ij->j", table @ totals, totals) + (1 - table.diagonal()) @ squares
+            among = [
+                (weights * (self._times(table * other, weights) - 2 / rows * sums[f] * sums[g])).sum()
+                for g, (other, weights) in enumerate(zip(tables, self._products[f], strict=True))
+            ]
+            products.append(np.append(model.loadings @ by_column, among + means[f] * means))
+        traces = np.maximum(np.einsum("ffi->f", self._products) - means, 0) / (rows - 1)
+        return self._low_rank.with_fields(traces, np.maximum(products, 0) / (rows - 1) ** 2)
 
     def error(self) -> float:
         """How far the mean or sd of S moves, as a fraction of the mean, in a new sample with four times the pairs.
@@ -57,16 +66,16 @@ class SampledMoments:
             changes.append(np.abs(ours - theirs).max() / max(theirs[0], 1e-12))
         return float(max(changes))
 
-    def _row_sums(self, table: Floats) -> Floats:
-        """Of the matrix over rows that a table over cells stands for, for one row at each site."""
-        between = table @ np.bincount(self._cell, self._rows_at)
-        return between[self._cell] + (1 - table.diagonal())[self._cell] * self._rows_at
+    def _times(self, table: Floats, by_site: Floats) -> Floats:
+        """The matrix over sites that a table over cells stands for, times a vector."""
+        between = table @ np.bincount(self._cell, by_site)
+        return between[self._cell] + (1 - table.diagonal())[self._cell] * by_site
 
-    def _feature_sums(self) -> tuple[Floats, Floats]:
+    def _feature_sums(self, multiplier: Floats) -> tuple[Floats, Floats]:
         """(cells, q) twice: each cell's sum of the centred features' site totals, and of their squares."""
         totals, squares = [], []
         for column in self._model.features.T:
-            by_site = np.bincount(self._model.design.sites.index, column - column.mean())
+            by_site = np.bincount(self._model.design.sites.index, multiplier * (column - column.mean()))
             totals.append(np.bincount(self._cell, by_site))
             squares.append(np.bincount(self._cell, np.square(by_site)))
         return np.column_stack(totals), np.column_stack(squares)

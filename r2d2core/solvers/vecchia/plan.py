@@ -11,10 +11,12 @@ if TYPE_CHECKING:
 
 MAX_WORKING_BYTES = 16e9
 _BYTES_PER_ENTRY = 16
+_SLOTS = 256
+"""A value's neighbours, in all the fields together, are numbered in one byte."""
 
 
 class VecchiaPlan:
-    name, manner = "vecchia", " with the nearest-neighbour (Vecchia) approximation"
+    name, label, manner = "vecchia", "Vecchia", " with the nearest-neighbour (Vecchia) approximation"
     threaded, uses_all_sites = True, False
 
     def sentences(self, settings: FitSettings) -> tuple[str, ...]:
@@ -27,10 +29,7 @@ class VecchiaPlan:
         return VecchiaSolver(model, settings.neighbours)
 
     def obstacle(self, model: Model, settings: FitSettings) -> str | None:
-        """Why this solver cannot fit the model, and what to change so that it can."""
-        spec, sites = model.spec, len(model.design.sites)
-        if not model.family.conjugate:
-            return "It fits a Gaussian response only. Model a transformed rate, such as log1p, as a Gaussian one."
+        spec, sites, fields = model.spec, len(model.design.sites), len(model.fields)
         if settings.sampler == "gibbs":
             return "The paper's Gibbs sampler needs whole matrices. Use the sampler 'collapsed'."
         if not model.kernel.by_distance:
@@ -38,20 +37,32 @@ class VecchiaPlan:
                 f"The kernel '{spec.kernel}' is not a function of distance, so near sites do not stand in for far "
                 "ones. Use the exponential or a Matérn kernel, with a group for any blocks."
             )
-        if spec.varying:
-            return f"It has one spatial effect and no varying slopes. Make '{spec.varying[0]}' a plain covariate."
-        if self.working_bytes(model, settings) > MAX_WORKING_BYTES:
-            most = int(math.sqrt(2 * MAX_WORKING_BYTES / _BYTES_PER_ENTRY / sites)) - 2
-            return f"{settings.neighbours} neighbours for {sites:,} sites need too much memory. Use at most {most}."
+        most = min(
+            int(math.sqrt(2 * MAX_WORKING_BYTES / _BYTES_PER_ENTRY / sites / fields**3)) - 2, _SLOTS // fields - 1
+        )
+        if min(settings.neighbours, sites - 1) > most:
+            slopes = ", with varying slopes," if fields > 1 else ""
+            remedy = f"Use at most {most}." if most > 0 else "Let fewer slopes vary."
+            return f"{settings.neighbours} neighbours for {sites:,} sites{slopes} need too much memory. {remedy}"
         return None
 
     def working_bytes(self, model: Model, settings: FitSettings) -> float:
-        return _BYTES_PER_ENTRY * _entries(model, settings.neighbours)
+        return _BYTES_PER_ENTRY * _entries(model, settings.neighbours) * len(model.fields) ** 3
 
     def step_cost(self, model: Model, settings: FitSettings) -> float:
-        width, neighbours = model.loadings.shape[1], settings.neighbours
-        solves = len(model.design.sites) * (width + 24) * neighbours * 100
-        return _entries(model, neighbours) * (200 + neighbours) + solves + 4 * len(model.design) * width**2 + 5e7
+        width, neighbours, fields = model.loadings.shape[1], settings.neighbours, len(model.fields)
+        solves = fields**2 * len(model.design.sites) * (width + 24) * neighbours * 100
+        return _factorising(model, neighbours) + solves + 4 * len(model.design) * width**2 + 5e7
+
+    def latent_costs(self, model: Model, settings: FitSettings) -> tuple[float, float]:
+        links = len(model.fields) ** 2 * len(model.design.sites) * settings.neighbours
+        return _factorising(model, settings.neighbours) + 100 * links * (model.shared_width + 16), 50 * links
+
+
+def _factorising(model: Model, neighbours: int) -> float:
+    """Each field has its own regressions, and the data tie all the fields together."""
+    fields = len(model.fields)
+    return _entries(model, neighbours) * (fields * (150 + neighbours) + 50 * fields**3)
 
 
 def _entries(model: Model, neighbours: int) -> int:

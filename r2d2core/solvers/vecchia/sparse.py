@@ -4,6 +4,7 @@ Its products take a bundle: `LANES` vectors side by side in a contiguous (n, LAN
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,14 +35,24 @@ class Regressions:
     def whiten(self, vectors: Floats) -> Floats:
         """D^-1/2 B vectors."""
         errors = np.empty_like(vectors)
-        _errors(self.neighbours, self.weights, self.variances**-0.5, vectors, errors)
+        _errors(self.neighbours, self.weights, 1 / self._sds, vectors, errors)
         return errors
 
     def colour(self, white: Floats) -> Floats:
-        """B^-1 D^1/2 white, which makes draws out of standard normal numbers."""
+        """B^-1 D^1/2 white, which makes draws out of standard normal numbers. It also takes a single vector."""
         values = white.copy()
-        _forward(self.neighbours, self.weights, np.sqrt(self.variances), values)
+        (_forward_one if white.ndim == 1 else _forward)(self.neighbours, self.weights, self._sds, values)
         return values
+
+    def project(self, vector: Floats) -> Floats:
+        """D^1/2 B'^-1 times a single vector."""
+        values = vector.copy()
+        _backward_one(self.neighbours, self.weights, values)
+        return self._sds * values
+
+    @cached_property
+    def _sds(self) -> Floats:
+        return np.sqrt(self.variances)
 
     def covariance_times(self, vectors: Floats) -> Floats:
         values = vectors.copy()
@@ -83,6 +94,23 @@ def _backward(neighbours: Index, weights: Floats, values: Floats) -> None:
         for j in range(neighbours.shape[1]):
             at = neighbours[i, j] * LANES
             store(values, at, less_product(load(values, at), spread(weights[i, j]), negative))
+
+
+@compiled
+def _forward_one(neighbours: Index, weights: Floats, scales: Floats, values: Floats) -> None:
+    for i in range(len(scales)):
+        total = values[i] * scales[i]
+        for j in range(neighbours.shape[1]):
+            total += weights[i, j] * values[neighbours[i, j]]
+        values[i] = total
+
+
+@compiled
+def _backward_one(neighbours: Index, weights: Floats, values: Floats) -> None:
+    for i in range(len(weights) - 1, -1, -1):
+        value = values[i]
+        for j in range(neighbours.shape[1]):
+            values[neighbours[i, j]] += weights[i, j] * value
 
 
 @compiled

@@ -124,8 +124,8 @@ def test_a_sampler_sent_to_another_process_gives_the_same_draws(short_pilot):
     [
         ({"construction": "exact"}, {}, "construction 'published'"),
         ({}, {"sampler": "gibbs"}, "collapsed"),
-        ({}, {"solver": "vecchia"}, "solver 'dense'"),
-        ({"n": 900, "varying": ["x1", "x2"]}, {}, "2,703 effects.*Round the coordinates"),
+        ({}, {"solver": "sparse"}, "no sparse inverse.*solver 'auto'"),
+        ({"n": 3400, "varying": ["x1", "x2"]}, {"solver": "dense"}, "10,200 values.*'auto' or 'vecchia'"),
         ({"n": 5010, "repeats": 501, "overdispersion": True}, {}, "5,000 rows.*Use a group"),
     ],
 )

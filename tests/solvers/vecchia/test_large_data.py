@@ -15,7 +15,7 @@ from r2d2core.model.components import build_model
 from r2d2core.model.data.from_arrays import design_from_arrays
 from r2d2core.model.spec import ModelSpec
 from r2d2core.sampling.forecast import Forecast, forecast_fit
-from r2d2core.solvers.solver import CROSSOVER_ROWS, build_solver, choose_solver
+from r2d2core.solvers.solver import CROSSOVER_ROWS, CROSSOVER_SITES, build_solver, choose_solver
 from tests.solvers.factors import gram, smooth
 
 
@@ -77,7 +77,6 @@ def test_auto_switches_at_the_crossover_and_says_so():
     ("changes", "options", "remedy"),
     [
         ({"kernel": "compound-symmetry"}, {}, "Use the exponential or a Matérn kernel"),
-        ({"varying": "x1"}, {}, "Make 'x1' a plain covariate"),
         ({}, {"sampler": "gibbs"}, "Use the sampler 'collapsed'"),
     ],
 )
@@ -90,11 +89,9 @@ def test_what_cannot_work_is_refused_with_the_alternative(changes, options, reme
         build_solver(large, FitSettings(**options))
 
 
-def test_counts_stay_with_the_dense_solver():
-    model = large_model(CROSSOVER_ROWS + 1, family="poisson")
-    assert choose_solver(model, FitSettings()) == "dense"
-    with pytest.raises(InputError, match="Model a transformed rate"):
-        build_solver(model, FitSettings(solver="vecchia"))
+def test_counts_leave_the_dense_solver_sooner():
+    models = [large_model(CROSSOVER_SITES + more, family="poisson") for more in (0, 1)]
+    assert [choose_solver(model, FitSettings()) for model in models] == ["dense", "vecchia"]
 
 
 def test_sizes_that_would_exhaust_memory_are_refused():

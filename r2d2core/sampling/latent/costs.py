@@ -1,0 +1,36 @@
+"""What the latent sampler's work costs, in the units of `Solver.cost`. `python -m benchmarks counts` has real times.
+
+A solver's `latent_costs` are those of factorising at a new z, and of one product with the root and its transpose.
+"""
+
+from r2d2core.model.components import Model
+
+_MOVE_OVERHEAD, _LEAPFROG_OVERHEAD = 3e7, 2.5e6
+"""Python's part."""
+_TUNING_FACTORISATIONS, _TUNING_TRANSITIONS = 130, 80
+"""The first is for each entry of z that moves."""
+_USUAL_LEAPFROG_STEPS, _USUAL_DRAG, _TRANSITIONS_PER_EFFECTIVE_DRAW = 4, 1.0, 3.0
+
+
+def transition_cost(
+    model: Model, of_solver: tuple[float, float], steps: int = _USUAL_LEAPFROG_STEPS, drag: float = _USUAL_DRAG
+) -> float:
+    """A dragged leapfrog step works in two frames."""
+    leapfrog = _LEAPFROG_OVERHEAD + of_solver[1] + len(model.design) * (20 * model.shared_width + 700)
+    return _factorisation_cost(model, of_solver) + (2 + 1.2 * steps * (1 + 2 * drag)) * leapfrog
+
+
+def tuning_cost(model: Model, of_solver: tuple[float, float]) -> float:
+    moving = min(len(model.names), 4) + len(model.parameters)
+    surveying = _TUNING_FACTORISATIONS * moving * _factorisation_cost(model, of_solver)
+    return surveying + _TUNING_TRANSITIONS * transition_cost(model, of_solver)
+
+
+def effective_draw_cost(model: Model, of_solver: tuple[float, float]) -> float:
+    """For a usual posterior. A long tail in the signal's size, as a few hundred 0/1 values leave, costs more."""
+    return _TRANSITIONS_PER_EFFECTIVE_DRAW * transition_cost(model, of_solver)
+
+
+def _factorisation_cost(model: Model, of_solver: tuple[float, float]) -> float:
+    rows, width = len(model.design), model.shared_width
+    return _MOVE_OVERHEAD + of_solver[0] + rows * (2000 + 100 * width + 2 * width**2) + width**3 / 3

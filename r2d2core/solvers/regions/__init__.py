@@ -1,0 +1,1 @@
+"""Exact algebra for kernels whose precision joins only neighbouring regions."""
