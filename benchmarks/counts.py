@@ -16,6 +16,7 @@ import pandas as pd
 from scipy import special
 from scipy.spatial.distance import cdist
 
+from benchmarks import counts_scale
 from benchmarks.measuring import Figure, Parts
 from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
@@ -116,7 +117,9 @@ def simulated(family: str, **options: Any) -> Iterator[Figure]:
     return compare(read_table(frame), roles, **options)
 
 
-PARTS: Parts = {family: partial(simulated, family) for family in ("poisson", "binomial")}
+_FAMILIES = ("poisson", "binomial")
+PARTS: Parts = {family: partial(simulated, family) for family in _FAMILIES}
+PARTS |= counts_scale.PARTS
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -139,7 +142,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     missed = False
     try:
         if file is None:
-            runs = {f"simulated {family}": simulated(family, **options) for family in PARTS}
+            runs = {f"simulated {family}": simulated(family, **options) for family in _FAMILIES}
         else:
             table = read_table(file)
             runs = {file.name: compare(table, _roles(table, given), **options)}

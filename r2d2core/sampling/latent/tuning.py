@@ -36,7 +36,7 @@ _SETTLING_STEPS, _PILOT_STEPS = 12, 40
 _LEAPFROG_STEPS, _REJECTED = (2, 16), 0.12
 """Bounds on the steps of a trajectory, and the share of trajectories to be rejected, which falls with their square."""
 _SUDDEN_ENOUGH = 0.7
-"""Where this share of jumps is accepted at fixed u, dragging u along costs more than it gains."""
+"""Where this share of jumps is accepted at fixed u, a drag that doubles the cost is not worth it."""
 _DRAG, _LONG_DRAG, _LONG_MARCH = 2.0, 4.0, 3
 """In quarter turns. The long drag is for a tail of this many strides, where the likelihood is nearly a wall."""
 _TRANSITIONS, _MOST_TRANSITIONS, _FEWEST_IN_A_LONG_TAIL = 0.55, 6, 3
@@ -99,7 +99,8 @@ def _piloted(
         run(_SETTLING_STEPS, warming_up=True)[0], drag=_LONG_DRAG if long_tail else 0.0, rescales=long_tail
     )
     sampler, accepted = run(_PILOT_STEPS)
-    if not long_tail and accepted < _SUDDEN_ENOUGH:
+    costs = [replace(sampler, drag=drag).step_cost for drag in (0.0, _DRAG)]
+    if not long_tail and accepted < _SUDDEN_ENOUGH ** min(costs[1] / costs[0] - 1, 1):
         sampler = replace(sampler, drag=_DRAG)
         sampler, accepted = run(_PILOT_STEPS)
     transitions = min(math.ceil(_TRANSITIONS / max(accepted, 0.1) ** 3), _MOST_TRANSITIONS)
