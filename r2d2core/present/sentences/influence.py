@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from r2d2core.base.errors import InputError
 from r2d2core.base.text import number, quoted
 from r2d2core.model.names import split_name
 from r2d2core.priors.r2_family import fraction, interval, r2_family
@@ -29,7 +30,11 @@ def dependence_sentences(posterior: Posterior) -> list[str]:
     """One, if there is a belief and the fit has converged."""
     if not (posterior.model.prior.takes_belief and posterior.convergence.converged):
         return []
-    return [_dependence(power_scaling(PriorRatio(posterior)), conflict_in(posterior) is not None)]
+    try:
+        table = power_scaling(PriorRatio(posterior))
+    except InputError as error:  # For counts the prior is simulated again, which needs the user's own kernel.
+        return [f"How much the results depend on your belief about R² cannot be judged. {error}"]
+    return [_dependence(table, conflict_in(posterior) is not None)]
 
 
 def conflict_sentences(posterior: Posterior) -> list[str]:

@@ -25,6 +25,7 @@ _UNLIKELY, _VALLEY = 0.8, 0.05
 _SLACK = 0.1
 """Added to the part of the prior variance that the data remove, for Monte Carlo error and a skewed likelihood."""
 _LEVELS = (np.arange(50) + 0.5) / 50
+_FINE_LEVELS = (np.arange(400) + 0.5) / 400
 _SCALED = ("r2", "beta", "phi", "rho", "sigma2")
 _DOUBLING = np.log(2)
 
@@ -41,7 +42,28 @@ def conflict_in(posterior: Posterior) -> Conflict | None:
     spec = posterior.spec
     if not posterior.model.prior.takes_belief:
         return None
-    return find_conflict(r2_family(spec), posterior.draws["r2"], exact=spec.construction == "exact")
+    belief, r2, exact = r2_family(spec), posterior.draws["r2"], spec.construction == "exact"
+    conflict = find_conflict(belief, r2, exact=exact)
+    if conflict is None and exact and covariates_explain_more(belief, posterior.design.x, posterior.design.y):
+        return Conflict("higher", 1 - float(belief.cdf(np.median(r2))))
+    return conflict
+
+
+def covariates_explain_more(belief: Belief, x: Floats, y: Floats) -> bool:
+    """Whether least squares alone finds more than the belief allows, which a strong belief keeps out of the draws.
+
+    Given R², the F statistic is largest if all the signal lies in the covariates, and is then non-central F.
+    """
+    x, y = x - x.mean(axis=0), y - y.mean()
+    if not 0 < x.shape[1] < len(y) - 2:
+        return False
+    coefficients, _, rank, _ = np.linalg.lstsq(x, y, rcond=None)
+    explained = np.clip(np.square(x @ coefficients).sum() / (y @ y), 0, 1 - 1e-9)
+    left, r2 = len(y) - 1 - rank, np.clip(belief.quantile(_FINE_LEVELS), 1e-15, 1 - 1e-6)
+    below = special.ncfdtr(rank, left, (len(y) - 1) * r2 / (1 - r2), explained / (1 - explained) * left / rank)
+    # Far in a tail the function can give NaN, and there the side alone decides.
+    chance = 1 - np.where(np.isnan(below), r2 < explained, below).mean()
+    return bool(chance < SURPRISE and belief.pdf(explained) < _UNLIKELY * np.median(belief.pdf(r2)))
 
 
 def find_conflict(belief: Belief, r2: Floats, *, exact: bool = True) -> Conflict | None:

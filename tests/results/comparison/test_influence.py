@@ -6,8 +6,9 @@ from scipy import stats
 
 import r2d2core
 from r2d2core.cli import main
+from r2d2core.present.report import sections
 from r2d2core.priors.r2_family import Beta, Pool
-from r2d2core.results.comparison.influence import find_conflict
+from r2d2core.results.comparison.influence import covariates_explain_more, find_conflict
 from r2d2core.results.comparison.sets import plan_set
 from tests.factories import simulated_frame, simulated_spec
 from tests.results.comparison.test_reweighting import largest_gap, long_fit
@@ -30,10 +31,12 @@ def test_a_belief_alone_agrees_with_a_fit_of_it_and_the_pool_does_not(pooled):
     assert list(found.table) == ["Pooled", "low", "high"] and not found.conflict
 
 
-def test_the_command_and_the_sets_know_the_pool(pooled, tmp_path, capsys):
+def test_the_command_the_report_and_the_sets_know_the_pool(pooled, tmp_path, capsys):
     pooled.save(tmp_path / "run")
     assert main(["sensitivity", str(tmp_path / "run")]) == 0
     assert pooled.sensitivity().table.loc["Variance explained (R²)", "high"] in capsys.readouterr().out
+    blocks = list(sections.prior(pooled.posterior))
+    assert [list(block.frame)[1:] for block in blocks[-1:]] == [["Pooled", "low", "high"]]
     members = plan_set("priors", pooled.spec, pooled.posterior.design, pooled.posterior.settings).members
     assert [bool(member.spec.belief) for member in members] == [False] * 6 + [True]
 
@@ -71,6 +74,19 @@ def test_conflict_where_the_posterior_is_known(belief, successes, trials, side):
     member = belief.members[-1]
     found = find_conflict(belief, stats.beta(member.a + successes, member.b + trials - successes).ppf(LEVELS))
     assert (found and found.side) == side
+
+
+def test_least_squares_contradicts_a_low_belief_and_seldom_the_true_one():
+    rng, count = np.random.default_rng(4), 200
+    x = rng.standard_normal((40, 2))
+    signal = x[:, 0] / x[:, 0].std(ddof=1)
+
+    def contradicted(belief, r2):
+        return covariates_explain_more(belief, x, np.sqrt(r2 / (1 - r2)) * signal + rng.standard_normal(40))
+
+    assert contradicted(Beta(4, 40), 0.8) and not contradicted(Beta(1, 1), 0.999)
+    rate = np.mean([contradicted(Beta(4, 40), r2) for r2 in rng.beta(4, 40, count)])
+    assert rate < 0.01 + 4.5 * np.sqrt(0.01 * 0.99 / count)
 
 
 def test_a_posterior_that_is_wider_than_a_narrow_belief_and_covers_it_is_no_conflict():
