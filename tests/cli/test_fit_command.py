@@ -14,7 +14,7 @@ from r2d2core.base.progress import Progress
 from r2d2core.base.settings import FitSettings
 from r2d2core.cli import COMMANDS, main
 from r2d2core.cli.console import progress_bar, say
-from r2d2core.cli.flag_names import PANELS, PLACEHOLDERS
+from r2d2core.cli.flag_names import PANELS, PLACEHOLDERS, WITHOUT_FLAG
 from r2d2core.model.spec import ModelSpec
 from r2d2core.runs.run import Run
 from r2d2core.tables.read_options import JoinOptions, ReadOptions
@@ -131,7 +131,8 @@ def test_every_setting_has_a_flag_with_its_own_help(capsys, monkeypatch):
     text = re.sub(r"\x1b\[[0-9;]*m", "", capsys.readouterr().out)
     fields = ModelSpec.model_fields | FitSettings.model_fields | ReadOptions.model_fields | JoinOptions.model_fields
     for name, field in fields.items():
-        assert re.search(rf"{flag_name(name)} .*{re.escape(field.description)}", text), name
+        listed = re.search(rf"{flag_name(name)} .*{re.escape(field.description)}", text)
+        assert bool(listed) == (name not in WITHOUT_FLAG), name
     assert text.index("--response") < text.index("--chains") < text.index("--noise-shape")
     assert {name for names in PANELS.values() for name in names} | set(PLACEHOLDERS) <= set(fields)
 

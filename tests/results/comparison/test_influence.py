@@ -47,7 +47,9 @@ def test_gibbs_refuses_a_pool():
 
 
 def test_power_scaling_is_the_slope_of_reweighting_and_a_far_belief_is_told():
-    fit = long_fit(simulated_frame(40, 1, seed=2), 1, construction="exact", a=4, b=40)
+    """The covariate alone explains most of the response, and the belief is strong enough to outweigh the 40 rows."""
+    frame = simulated_frame(40, 1, seed=2)
+    fit = long_fit(frame.assign(y=frame.y + frame.x1), 1, construction="exact", a=4, b=40)
     found, power = fit.sensitivity(), 1.001
     nudged = fit.reweight(a=4 * power, b=40 * power).summary["mean"] - fit.summary["mean"]
     for name in ("r2", "beta[x1]"):
