@@ -28,17 +28,18 @@ from r2d2core.sampling.lattice_error import Nodes
 from r2d2core.sampling.proposal import Proposal
 from r2d2core.sampling.trace import Stretch
 
-_DRAWS_PER_NODE = (12, 12, 12, 4, 2.5, 2)
-"""By the number of spatial parameters. With these the lattice adds about half to the variance of a quantile."""
+_DRAWS_PER_NODE, _TYPICAL_DRAWS = (12, 12, 12, 4, 3, 2.5), 2000
+"""By the number of spatial parameters. With these, among so many draws, the lattice adds about half to the variance of a
+quantile. Its part falls as nodes^-(1 + 1/d), so with more draws the nodes need only grow as draws^(d / (d + 1))."""
 _FEWEST_NODES = 32
 """Of a stretch, whose weights are normalised among themselves. With fewer, that would bias its tails."""
 _STRETCH_COST = 2e10
 """In the units of `Solver.cost`: the work between progress reports, where `_FEWEST_NODES` allow it."""
 _HELD_VALUES, _VALUES_AT_ONCE = 30_000_000, 1_600_000
 """Values of the fields that a stretch may hold until its draws are chosen, and that one matrix product may have."""
-_PROBES = 6
+_PROBES = 5
 """Candidates that only gauge a node's weight, and so how many it needs."""
-CANDIDATES_PER_DRAW = 2.5
+CANDIDATES_PER_DRAW = 2.0
 """With this many, few candidates have a weight so far above the rest that they are kept twice."""
 _SURPLUS, _SURPLUS_SDS = 1.05, 3
 """A stretch aims at more draws than it needs: for the error in the normalising constant, and for that of chance."""
@@ -85,8 +86,10 @@ class LatticeSampler:
 
     def advance(self, task: Task, rng: np.random.Generator) -> Advance:
         """The state that is handed on is the latest estimate of `log_evidence`."""
-        size = max(round(task.batch.length * task.thin / self.draws_per_node), _FEWEST_NODES)
-        lattice = Lattice(max(len(self.marginal.spatial), 1), task.batch.stretches, size)
+        dimension, steps = max(len(self.marginal.spatial), 1), task.batch.length * task.thin
+        economy = max(steps * task.batch.stretches / _TYPICAL_DRAWS, 1) ** (1 / (max(dimension, 2) + 1))
+        size = max(round(steps / self.draws_per_node / economy), _FEWEST_NODES)
+        lattice = Lattice(dimension, task.batch.stretches, size)
         numbers, shift = lattice.block(task.place), np.random.default_rng(task.batch.seed).random(lattice.dimension)
         nodes = self.conditionals.from_cube(lattice.points(numbers, shift))
         log_evidence = self.log_evidence if task.bookmark.state is None else task.bookmark.state

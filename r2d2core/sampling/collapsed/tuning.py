@@ -30,16 +30,19 @@ from r2d2core.solvers.solver import Solver
 
 _POWER = 0.55
 """A normal density to this power has sds 1.35 times as large. Nearly three quarters of the draws still count."""
-_ROUNDS, _POOLED_ROUNDS = 14, 3
-"""The most rounds, and how many of the latest are pooled to steady the mixture. Tuning ends with a full pool."""
+_ROUNDS, _POOLED_ROUNDS, _VERIFIED_ROUNDS = 14, 3, 2
+"""The most rounds, and how many of the latest are pooled to steady the mixture, and how many the final pool must have.
+A round stays in the pool only if its surrogate passed the test, or else a tail that it missed would stay thin."""
 _STATES_PER_ENTRY, _SWEEPS_PER_ROUND = 200, 12
 """A round's size: enough states for a mixture of several parts, and enough sweeps to average over the shares."""
-_GOOD_ERROR, _BAD_ERROR = 0.2, 2.0
-"""In the surrogate's log density: a median that hardly misshapes the proposal, and one error that voids the pool."""
+_GOOD_ERROR, _BAD_ERROR = 0.4, 2.0
+"""In the surrogate's log density: an upper quartile that hardly misshapes the proposal, and a limit for any one."""
+_NEGLIGIBLE = 8.0
+"""An error does not matter where both log densities are this far below the typical one."""
 _LEAST_EFFICIENCY, _TEMPERING = 0.1, 0.8
 """Weights are raised to this power until that share of states counts, so that a few cannot collapse the proposal."""
 _GOOD_EFFICIENCY, _PLATEAU = 0.3, 1.15
-"""Tuning can end once the whole pool has had the first, unless the last round gained by more than the second."""
+"""Tuning can end once the pool has had the first, unless the last round gained by more than the second."""
 _FRONTIER_GAP, _FRONTIER_MASS = 3, 0.004
 """States up to this far beyond the nodes call for more of them, until they hold no more than this mass."""
 _LONG_TAILED = 0.49
@@ -110,12 +113,13 @@ class _Tuner:
             settled = marginal.adapt_inflation(drawn.estimate.logit_r2, _tempered(drawn.weights))
             settled = settled and drawn.frontier.mean() < _FRONTIER_MASS
             # The highest weights are where a bump that the spline has made up would show.
-            if max(self._errors(drawn, np.argsort(drawn.weights)[-3:])) > _BAD_ERROR:
-                verified, pool = False, []
+            errors = self._errors(drawn, np.argsort(drawn.weights)[-3:])
             if not (verified and settled):
-                relevant = np.unique(_resample(weights + drawn.frontier, len(weights), self.rng))
-                verified = bool(np.median(self._errors(drawn, relevant)) < _GOOD_ERROR)
-            elif len(pool) == _POOLED_ROUNDS and _has_levelled_off(efficiencies[-_POOLED_ROUNDS:]):
+                relevant = np.unique(_resample(np.sqrt(weights + drawn.frontier), len(weights), self.rng))
+                verified = bool(np.quantile(self._errors(drawn, relevant), 0.75) < _GOOD_ERROR)
+            if not (verified := verified and max(errors) < _BAD_ERROR):
+                pool = []
+            elif settled and len(pool) >= _VERIFIED_ROUNDS and _has_levelled_off(efficiencies[-_VERIFIED_ROUNDS:]):
                 return
             cloud = marginal.spatial_parameters(self.proposal.draw(self.rng, _CLOUD_POINTS), marginal.inflation)
             self.surrogate = self.nodes.surrogate(cloud[_central(cloud)])
@@ -177,8 +181,8 @@ class _Tuner:
         for chosen in far_apart(place(spatial), place(self.nodes.places), count, _NODE_SPACING):
             work, index = self.nodes.add(spatial[chosen]), among[chosen]
             truth = -np.inf if work is None else marginal.log_density(z[[index]], offsets[index], work)[0]
-            if np.isfinite(truth) or np.isfinite(estimate.log_density[index]):
-                errors.append(abs(truth - estimate.log_density[index] + estimate.remainder[index]))
+            floor = np.median(estimate.log_density[among]) - _NEGLIGIBLE
+            errors.append(np.ptp(np.fmax([truth + estimate.remainder[index], estimate.log_density[index]], floor)))
         return errors or [0.0]
 
 
