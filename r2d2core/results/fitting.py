@@ -27,7 +27,7 @@ def run_fit(spec: ModelSpec, design: Design, settings: FitSettings, progress: Re
     with using_threads(available_cores(settings)):
         solver, plan = build_solver(model, settings), choose_sampler(model, settings)
         require_variation(solver.at(KernelPrior(model).median).moments())
-        sampler = plan.tune(model, solver, shared_rng, lambda: report(Progress("Tuning")))
+        sampler = plan.tune(model, solver, shared_rng, lambda fraction=None: report(Progress("Tuning")))
 
     run = Chains(model, settings, sampler, chain_rngs, report)
     width = 1 if settings.cores is None and run.cost < COST_OF_STARTING_WORKERS else settings.chains

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -13,8 +12,11 @@ from r2d2core.sampling.trace import Draw, Stretch
 _STEP_OVERHEAD, _STRETCH_COST, _FEWEST_STEPS = 1.5e7, 1.2e10, 20
 """In the units of `Solver.cost`: Python's part of a step, and the work between progress reports. A stretch starts
 with a factorisation of its own, so it is never shorter than the third."""
-Checkpoint = Callable[[], None]
-"""Called now and then during tuning. It reports progress, and may raise to cancel the fit."""
+
+
+class Checkpoint(Protocol):
+    def __call__(self, fraction: float | None = None) -> None:
+        """Called now and then during tuning, with the part that is done. It may raise to cancel the fit."""
 
 
 @dataclass

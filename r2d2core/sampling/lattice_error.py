@@ -58,7 +58,7 @@ class LatticeError:
             if fitted is not None:
                 modelled = fitted if level is None else special.ndtr((limit - fitted) / residual_sd)
                 variance += (self._shifted[1] * modelled).sum(axis=1).var(ddof=1)
-            added.append(float(variance / max(values.var(), 1e-300)))
+            added.append(float(variance / values.var()) if values.var() > 0 else 0.0)
         return added
 
     @cached_property

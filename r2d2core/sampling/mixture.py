@@ -16,7 +16,7 @@ _WIDE_SHARE, _WIDE_SCALE = 0.1, 1.4
 """The wide part bounds the importance weights, at the price of wasting up to this share of the candidates."""
 _MAX_PARTS, _POINTS_PER_ENTRY = 8, 10
 """A few parts can follow a bent ridge. Each needs this many effective points a dimension for its covariance."""
-_EM_STEPS = 15
+_EM_STEPS = 20
 """A proposal needs no more than a rough fit."""
 _PRIOR_POINTS = 2
 """Each part is given this many points with the overall spread, which keeps it from collapsing."""

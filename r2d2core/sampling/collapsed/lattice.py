@@ -28,7 +28,7 @@ from r2d2core.sampling.lattice_error import Nodes
 from r2d2core.sampling.proposal import Proposal
 from r2d2core.sampling.trace import Stretch
 
-_DRAWS_PER_NODE, _TYPICAL_DRAWS = (12, 12, 12, 4, 3, 2.5), 2000
+_DRAWS_PER_NODE, _TYPICAL_DRAWS = (12, 12, 12, 2.5, 2.2, 2), 2000
 """By the number of spatial parameters. With these, among so many draws, the lattice adds about half to the variance of a
 quantile. Its part falls as nodes^-(1 + 1/d), so with more draws the nodes need only grow as draws^(d / (d + 1))."""
 _FEWEST_NODES = 32
@@ -39,7 +39,7 @@ _HELD_VALUES, _VALUES_AT_ONCE = 30_000_000, 1_600_000
 """Values of the fields that a stretch may hold until its draws are chosen, and that one matrix product may have."""
 _PROBES = 5
 """Candidates that only gauge a node's weight, and so how many it needs."""
-CANDIDATES_PER_DRAW = 2.0
+_CANDIDATES_PER_DRAW = 2.3
 """With this many, few candidates have a weight so far above the rest that they are kept twice."""
 _SURPLUS, _SURPLUS_SDS = 1.05, 3
 """A stretch aims at more draws than it needs: for the error in the normalising constant, and for that of chance."""
@@ -54,7 +54,6 @@ class LatticeSampler:
     marginal: Marginal
     proposal: Proposal
     log_evidence: float
-    candidates_per_draw: float = CANDIDATES_PER_DRAW
     warmup: int = 0
     draws_per_effective: float = 1.9
     notes: tuple[str, ...] = ()
@@ -155,12 +154,14 @@ class _Selection:
         return self._log_wanted - max(self._log_guess, np.logaddexp(self._log_total, log_more))
 
     def _visit(self, node: int) -> None:
-        marginal, probes = self.marginal, self._propose(node, _PROBES)
+        # A sharp belief under the exact construction turns most draws of the effects down.
+        marginal, excess = self.marginal, self.marginal.softening**-0.5
+        probes = self._propose(node, round(_PROBES * excess))
         if (work := marginal.work(marginal.spatial_parameters(probes[0], marginal.inflation))) is None:
             return
-        log_weight = np.logaddexp.reduce(self._weigh(probes, work)[0]) - math.log(_PROBES)
+        log_weight = np.logaddexp.reduce(self._weigh(probes, work)[0]) - math.log(len(probes))
         expected = math.exp(log_weight + self._horizon(log_weight))
-        count = math.ceil(self.sampler.candidates_per_draw * expected) + _PROBES
+        count = math.ceil(_CANDIDATES_PER_DRAW * excess * expected) + len(probes)
         at_once = count if marginal.prior.r2_factor is None else self._at_once
         for start in range(0, count, at_once):
             z = self._propose(node, min(at_once, count - start))

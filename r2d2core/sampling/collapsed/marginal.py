@@ -37,6 +37,8 @@ _LOWEST_INFLATION = 0.2
 """The Gaussian part would be improper at 0."""
 _DAMPING, _SETTLED = 0.7, 0.1
 """Of a change in log inflation: the part that is made, since the whole can oscillate, and a size that is negligible."""
+_SCATTER, _MOST_SCATTER = 3.0, 0.1
+"""Given z, log s has a variance of about the first over n s, since noise moves each row's signal by about its sd."""
 _NUMBERS_AT_ONCE = 60_000
 """The matrices of one batch of states, which should stay in the processor's cache."""
 _MOST_STORED_KERNELS = 12
@@ -86,6 +88,7 @@ class GaussianEffects:
 class Marginal:
     def __init__(self, model: Model, solver: Solver) -> None:
         self.model, self.solver, self.inflation = model, solver, 1.0
+        self.typical_logit, self.softening = 0.0, 1.0
         self.prior, self.kernel_prior = build_prior(model), KernelPrior(model)
         self.rows, self.low = len(model.design), len(model.low_rank)
         self.first_psi = len(self.prior.layout.mixing)
@@ -164,6 +167,14 @@ class Marginal:
         rate = (self.inflation - 1) * (self.rows - 1) / 2
         return self.prior.r2_factor.log_density_logit(logit_r2) + rate * np.exp(logit_r2)
 
+    def expected_remainder(self, logit_r2: Floats) -> Floats:
+        """Roughly log E exp(remainder), over effects whose logit R² scatters about these values.
+
+        If it has the variance t² and the remainder the curvature k, that curvature becomes k / (1 + t² k).
+        """
+        typical = self.log_remainder(self.typical_logit)
+        return typical + self.softening * (self.log_remainder(logit_r2) - typical) + np.log(self.softening) / 2
+
     def adapt_inflation(self, logit_r2: Floats, weights: Floats) -> bool:
         """In warm-up, move towards the inflation that makes the remainder flat here. True if it was close."""
         factor = self.prior.r2_factor
@@ -172,6 +183,12 @@ class Marginal:
         logit_r2, weights = logit_r2[weights > 0], weights[weights > 0]
         slopes = (factor.log_density_logit(logit_r2 + 1e-4) - factor.log_density_logit(logit_r2 - 1e-4)) / 2e-4
         wanted = float(1 - 2 * (weights @ slopes) / (weights @ np.exp(logit_r2) + 1e-300) / (self.rows - 1))
+        self.typical_logit = typical = float(weights @ logit_r2 / weights.sum())
+        around = factor.log_density_logit(typical + np.array([-0.01, 0, 0.01]))
+        curvature = max(-float(np.diff(around, 2)[0]) / 0.01**2, 0)
+        scatter = min(_SCATTER / (self.rows * self.inflation * np.exp(typical) + 1e-300), _MOST_SCATTER)
+        self.softening = 1 / (1 + scatter * curvature)
+        wanted = self.inflation + self.softening * (wanted - self.inflation)
         change = float(np.clip(np.log(max(wanted, _LOWEST_INFLATION) / self.inflation), -1, 1))
         self.inflation *= np.exp(_DAMPING * change)
         return abs(change) < _SETTLED

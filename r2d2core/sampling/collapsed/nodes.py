@@ -21,13 +21,15 @@ class Nodes:
     def __init__(self, marginal: Marginal, checkpoint: Checkpoint) -> None:
         self.marginal, self.checkpoint = marginal, checkpoint
         self._nodes: list[Node] = []
+        self.fraction = 0.0
+        """Of the tuning that is done."""
 
     @property
     def places(self) -> Floats:
         return np.array([node.spatial for node in self._nodes]).reshape(len(self._nodes), len(self.marginal.spatial))
 
     def add(self, spatial: Floats) -> Work | None:
-        self.checkpoint()
+        self.checkpoint(self.fraction)
         spatial, variances = spatial.copy(), slice(len(self.marginal.field_entries))
         spatial[variances] = np.maximum(spatial[variances], np.log(_FAINTEST / self.marginal.rows))
         if (work := self.marginal.work(spatial)) is not None:
@@ -44,7 +46,7 @@ def far_apart(points: Floats, taken: Floats, count: int, least: float) -> list[i
     """Greedily, up to `count` points furthest from those `taken` and from each other, and `least` from them all."""
     distances = cdist(points, taken).min(axis=1, initial=np.inf)
     chosen: list[int] = []
-    while len(chosen) < count and distances.max() > least:
+    while len(chosen) < count and distances.max(initial=0) > least:
         chosen.append(int(np.argmax(distances)))
         distances = np.minimum(distances, np.linalg.norm(points - points[chosen[-1]], axis=1))
     return chosen

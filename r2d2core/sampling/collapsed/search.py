@@ -27,6 +27,8 @@ _MARGIN, _NARROWEST = 1.3, 0.3
 """Nodes should spread a little wider than the posterior. If it is far narrower than they are, it is not resolved."""
 _LEAST_SHRINKAGE, _LEAST_GROWTH, _MOST_GROWTH = 0.25, 1.5, 2
 """Bounds on a round's change in the spread. It must grow if the best point was on the region's edge."""
+_FRACTION = 0.45
+"""The part of the tuning that this search usually takes."""
 _SAME_MODE = 0.7
 """In spreads: closer than the nodes could tell apart."""
 _NEGLIGIBLE = 9.0
@@ -55,6 +57,7 @@ def find_modes(nodes: Nodes, rng: np.random.Generator) -> list[Mode]:
         z = np.concatenate([np.zeros(marginal.first_psi), prior.median + shift * prior.sd * ranges])
         z[0], z[marginal.field_entries] = np.log(variance) - np.logaddexp(0, log_variance), log_variance
         find_mode(surface := _Surface(nodes, z, modes, rng))
+        nodes.fraction += _FRACTION / len(_STARTS)
         if surface.mode is not None:
             modes.append(surface.mode)
     modes.sort(key=lambda mode: -mode.log_mass)

@@ -146,7 +146,7 @@ class Surrogate:
             # However large W is, the signal only follows the data. Without this bound the remainder could explode.
             most = (marginal.y @ marginal.y * np.exp(-z[:, 0]) / (inflation * (marginal.rows - 1)) + 1) / inflation
             logit_r2 = np.minimum(logit_r2, np.log(most))
-        remainder = marginal.log_remainder(logit_r2)
+        remainder = marginal.expected_remainder(logit_r2)
         total = likelihood + marginal.log_prior(z, offsets, reduction.moments) + remainder
         return Estimate(np.where(np.isfinite(total), total, -np.inf), gap, remainder, logit_r2)
 

@@ -15,6 +15,7 @@ from r2d2core.model.components import Model
 from r2d2core.priors.r2d2_density import R2D2Prior
 from r2d2core.sampling.chains import Checkpoint, Sampler
 from r2d2core.sampling.collapsed.chain import CollapsedSampler
+from r2d2core.sampling.collapsed.enclosing import enclose
 from r2d2core.sampling.collapsed.lattice import LatticeSampler
 from r2d2core.sampling.collapsed.marginal import Marginal, Reduction
 from r2d2core.sampling.collapsed.nodes import Nodes, far_apart
@@ -33,8 +34,9 @@ _POWER = 0.55
 _ROUNDS, _POOLED_ROUNDS, _VERIFIED_ROUNDS = 14, 3, 2
 """The most rounds, and how many of the latest are pooled to steady the mixture, and how many the final pool must have.
 A round stays in the pool only if its surrogate passed the test, or else a tail that it missed would stay thin."""
-_STATES_PER_ENTRY, _SWEEPS_PER_ROUND = 200, 12
-"""A round's size: enough states for a mixture of several parts, and enough sweeps to average over the shares."""
+_STATES_PER_ENTRY, _ROUND_COST, _SWEEPS_PER_ROUND = (80, 250), 2e8, 12
+"""A round's size: enough states for a mixture of several parts, fewer if they would take more than so many
+operations an entry, and enough sweeps to average over the shares."""
 _GOOD_ERROR, _BAD_ERROR = 0.4, 2.0
 """In the surrogate's log density: an upper quartile that hardly misshapes the proposal, and a limit for any one."""
 _NEGLIGIBLE = 8.0
@@ -47,6 +49,8 @@ _FRONTIER_GAP, _FRONTIER_MASS = 3, 0.004
 """States up to this far beyond the nodes call for more of them, until they hold no more than this mass."""
 _LONG_TAILED = 0.49
 """A log variance whose density falls more slowly than exp(x / 2) has a left tail long enough to need compressing."""
+_ROUND_FRACTION = 0.3
+"""How many rounds there will be is not known, so each is reported as this part of the tuning that is left."""
 _WIDENING = 3
 """Of the Laplace covariances, since importance sampling must start on the wide side."""
 _CLOUD_POINTS, _NODE_SPACING = 400, 0.3
@@ -105,6 +109,7 @@ class _Tuner:
         """Importance sampling on the surrogate reshapes the proposal, and new nodes test and mend the surrogate."""
         marginal, efficiencies, verified, pool = self.marginal, [0.0], False, list[tuple[Floats, Floats]]()
         for _ in range(_ROUNDS):
+            self.nodes.fraction += (1 - self.nodes.fraction) * _ROUND_FRACTION
             drawn = self._population(self.proposal)
             efficiencies.append(_efficiency(drawn.flat_weights))
             weights = _tempered(drawn.flat_weights)
@@ -117,12 +122,12 @@ class _Tuner:
             if not (verified and settled):
                 relevant = np.unique(_resample(np.sqrt(weights + drawn.frontier), len(weights), self.rng))
                 verified = bool(np.quantile(self._errors(drawn, relevant), 0.75) < _GOOD_ERROR)
-            if not (verified := verified and max(errors) < _BAD_ERROR):
+            cloud = self.proposal.draw(self.rng, _CLOUD_POINTS)
+            self.surrogate, has_grown = enclose(self.nodes, cloud[_central(cloud)], self.offsets)
+            if not (verified := verified and max(errors) < _BAD_ERROR and not has_grown):
                 pool = []
             elif settled and len(pool) >= _VERIFIED_ROUNDS and _has_levelled_off(efficiencies[-_VERIFIED_ROUNDS:]):
                 return
-            cloud = marginal.spatial_parameters(self.proposal.draw(self.rng, _CLOUD_POINTS), marginal.inflation)
-            self.surrogate = self.nodes.surrogate(cloud[_central(cloud)])
 
     def sampler(self) -> Sampler:
         """The spatial parameters stay flattened. The others cost too little to need it, and are narrowed again."""
@@ -147,12 +152,13 @@ class _Tuner:
     def _population(self, proposal: Proposal) -> _Population:
         """Where the covariates have a share each, sweeps on the surrogate come between blocks of states."""
         marginal, sweep, blocks = self.marginal, self._sweep(), []
+        per_entry = int(np.clip(_ROUND_COST / self.surrogate.cost, *_STATES_PER_ENTRY))
         count = 1 if sweep is None else _SWEEPS_PER_ROUND
         for _ in range(count):
-            self.nodes.checkpoint()
+            self.nodes.checkpoint(self.nodes.fraction)
             if sweep is not None:
                 self.z, self.offsets, _ = marginal.sweep(sweep, self.z, self.offsets, self._reduction(), self.rng)
-            z = proposal.draw(self.rng, _STATES_PER_ENTRY * marginal.size // count)
+            z = proposal.draw(self.rng, per_entry * marginal.size // count)
             estimate = self.surrogate.estimate(z, self.offsets)
             log_weights = estimate.log_density - proposal.log_density(z)
             flat = log_weights - (1 - _POWER) * np.maximum(estimate.log_density - self.axes.log_slope(z), -WORST_LOSS)
