@@ -112,7 +112,9 @@ def test_the_response_changes_nothing(page):
     shown = []
     for other in (frame, frame.assign(y=1000 * frame.y.to_numpy()[::-1]), frame.assign(x1=frame.x2**2)):
         page.upload(other)
-        shown.append((page.text, page.controls["numbers"], page.sent["figures"]["signals"], page.run("Simulated maps").figures))
+        shown.append(
+            (page.text, page.controls["numbers"], page.sent["figures"]["signals"], page.run("Simulated maps").figures)
+        )
         page.tab = TABS[0]
     assert shown[0] == shown[1] != shown[2]
 
