@@ -30,7 +30,7 @@ def choose_belief(view: PriorView) -> str:
 
 def tools(view: PriorView) -> None:
     with st.container(horizontal=True, gap="small"):
-        with st.popover("Several beliefs", icon=":material/group:", key="prior-pool"):
+        with st.popover("Several beliefs", icon=":material/group:", key="prior-pool"), st.container(width=320):
             _edit_pool(view)
         _pins(view)
 
@@ -93,7 +93,7 @@ def _pins(view: PriorView) -> None:
     st.button(
         "Pin to compare",
         icon=":material/keep:",
-        disabled=view.belief.full_words in pinned or len(pinned) >= MAX_PINNED,
+        disabled=view.belief_words in pinned or len(pinned) >= MAX_PINNED,
         help=f"Keep this belief in the figures while you try others. Up to {MAX_PINNED} can be pinned.",
         on_click=view.save_pins,
         args=([*view.pins, pin],),

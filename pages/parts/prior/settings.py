@@ -42,7 +42,7 @@ def compare_priors(view: PriorView) -> None:
             view.field("coefficient_variance", "Variance of a standardised coefficient", step=10.0)
             _side_by_side(view, variance_shape="Other variances: shape", variance_scale="Other variances: scale")
     with figure:
-        beliefs = {view.belief.full_words: possible.pop(R2D2.name)} | view.pinned()
+        beliefs = {view.belief_words: possible.pop(R2D2.name)} | view.pinned()
         priors = {f"R2D2, {name}": other.induced for name, other in beliefs.items() if other.possible}
         priors |= {PRIORS[prior].label: other.induced for prior, other in possible.items()}
         st.markdown(

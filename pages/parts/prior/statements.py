@@ -1,5 +1,6 @@
 """Taking a statement into the spec and its record, and giving it back to the control that it came from."""
 
+from dataclasses import replace
 from typing import Any
 
 import streamlit as st
@@ -24,6 +25,7 @@ def state(view: PriorView, elicited: Elicited, name: str = "") -> None:
     last = next((each for each in spec.statements if (each.topic, each.name) == (elicited.topic, name)), None)
     view.save(record(spec, elicited, name=name, who=last.who if last else "", why=last.why if last else ""))
     if elicited.topic == "r2":
+        st.session_state[f"prior-doubtful-{name}"] = bool(elicited.warnings)
         confirm(view)
 
 
@@ -56,6 +58,7 @@ def control_state(view: PriorView, name: str, way: str | None) -> dict[str, Any]
         "way": way,
         "answers": last and _shown_answers(last.answers, way),
         "fitted": last.fitted if last and last.answers.get("method") not in ("interval", "shapes") else "",
+        "doubtful": st.session_state.get(f"prior-doubtful-{name}", False),
         "message": message and f"{message} The last valid belief stays.",
         "serial": st.session_state.get("prior-serial"),
     }
@@ -66,7 +69,11 @@ def _state_shapes(view: PriorView, way: str, values: list[float], family: type[S
     fits = {"interval": elicitation.from_interval, "mean": elicitation.from_mean}
     belief = fits[way](first, second, family=family) if way in fits else family(first, second)
     if family is Beta:
-        state(view, quantiles.from_shapes(belief.a, belief.b), name)
+        elicited = quantiles.from_shapes(belief.a, belief.b)
+        if way == "mean":
+            stated = f"R² has the mean {first:g}, with a precision of {second:g}."
+            elicited = replace(elicited, stated=stated, fitted=f"{belief.name} fits exactly.")
+        state(view, elicited, name)
     else:
         view.change(a=belief.a, b=belief.b)
         confirm(view)

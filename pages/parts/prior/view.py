@@ -46,6 +46,11 @@ class PriorView:
         return r2_family(self.spec)
 
     @property
+    def belief_words(self) -> str:
+        """Short, but enough to tell one pool from another."""
+        return self.belief.short_words if self.spec.belief else self.belief.name
+
+    @property
     def possible(self) -> bool:
         """False for a Kumaraswamy belief that was pinned before the response became counts."""
         return not self.model.family.simulated_r2 or self.spec.r2_distribution == "beta"
@@ -116,7 +121,7 @@ class PriorView:
     def pinned(self) -> dict[str, "PriorView"]:
         """Each pinned belief by name, under the present construction where its family allows that."""
         views = [self.under(prior=R2D2.name, **pin) for pin in self.pins]
-        return {view.belief.full_words: view for view in views}
+        return {view.belief_words: view for view in views}
 
     def pinned_others(self) -> dict[str, Induced]:
         """What each pinned belief induces, leaving out the present one."""

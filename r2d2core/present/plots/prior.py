@@ -70,9 +70,9 @@ def effect_map(sites: Sites, title: str, effect: Floats, label: str) -> go.Figur
 def simulated_data_maps(sites: Sites, panels: Mapping[str, Floats]) -> go.Figure:
     """From a value for each row. The colours are ranks within each map, so that only the pattern differs."""
     ranks = {title: _ranks(site_means(sites, values)) for title, values in panels.items()}
-    figure = site_maps(sites, ranks, "Rank", limits=(0, 1), columns=len(panels), panel_height=220)
+    figure = site_maps(sites, ranks, "Rank", limits=(0, 1), columns=3, panel_height=250)
     if MapFrame(sites).is_wide:
-        figure.update_layout(height=320)
+        figure.update_layout(height=480)
     return figure.update_layout(coloraxis_colorbar={"tickvals": [0, 1], "ticktext": ["Low", "High"], "title": None})
 
 
@@ -86,10 +86,12 @@ def distance_circles(sites: Sites, low: float, middle: float, high: float) -> go
     names = {middle: f"Median, {number(middle)} {sites.unit}", low: "90% interval", high: ""}
     for radius, name in names.items():
         x, y = centre[:, None] + radius * np.array([np.cos(angles), np.sin(angles)])
-        line = {"color": PRIOR, "width": 3} if radius == middle else {"color": PRIOR, "width": 1.5, "dash": "dot"}
+        line = {"color": COMPARED[0]} | ({"width": 3} if radius == middle else {"width": 1.5, "dash": "dot"})
         traces.append(go.Scatter(x=x, y=y, mode="lines", line=line, name=plain(name), showlegend=bool(name)))
     traces.append(
-        go.Scatter(x=centre[:1], y=centre[1:], mode="markers", marker={"size": 9, "color": PRIOR}, showlegend=False)
+        go.Scatter(
+            x=centre[:1], y=centre[1:], mode="markers", marker={"size": 9, "color": COMPARED[0]}, showlegend=False
+        )
     )
     corners = np.vstack([points, centre - middle, centre + middle])
     view = np.array([corners.min(axis=0), corners.max(axis=0)]) + np.array([[-0.05], [0.05]]) * np.ptp(corners, axis=0)

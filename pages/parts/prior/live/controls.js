@@ -23,7 +23,7 @@ function statementsToCheck(member) {
 export function mountControls(root, publish) {
   let saved, send, layout, shown, answers, preview, timer, lostTimer;
   let [dragging, unsent, awaited] = [false, false, null];
-  const [body, checks, fitted] = [html("div"), html("p"), html("p", { class: "quiet" })];
+  const [body, checks, fitted] = [html("div"), html("p"), html("p", { role: "status" })];
   const message = html("p", { role: "alert" });
   root.className = "controls";
   root.replaceChildren(body, message, checks, fitted);
@@ -37,7 +37,8 @@ export function mountControls(root, publish) {
   const refresh = () => {
     shown?.show(answers);
     checks.replaceChildren(...(member() ? statementsToCheck(member()) : []));
-    fitted.textContent = preview ? "" : saved.fitted;
+    fitted.textContent = preview ? "" : saved.fitted.replace(/^Beta\(.*?\)/, "It");
+    fitted.className = saved.doubtful && fitted.textContent ? "doubt" : "quiet";
     publish(saved, preview);
   };
   const consider = (changed) => {
