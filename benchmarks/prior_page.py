@@ -16,7 +16,7 @@ TARGET_MS = 100
 _PATIENCE_MS = 180_000
 _PLACES = np.arange(90, 29, -2) / 100
 _POOL = {"belief": {"One": [1, 1], "Two": [12, 6], "Three": [2, 9]}}
-_CASES = {"meuse": {"published": {}, "pool of three": _POOL}, "nc-sids": {"counts": {}}}
+_CASES: dict[str, dict[str, Any]] = {"meuse": {"published": {}, "pool of three": _POOL}, "nc-sids": {"counts": {}}}
 _TIME_EACH_MOVE = """() => {
   window.delays = [];
   addEventListener("pointermove", ({ timeStamp }) => {

@@ -18,7 +18,6 @@ from r2d2core.priors.r2_family import Beta
 from r2d2core.priors.r2d2 import R2D2
 from r2d2core.runs.run import Run
 
-SHAPE_LABELS = {"a": "Towards a high R² (a)", "b": "Towards a low R² (b)"}
 PICTURES = "pictures"
 _WAYS = {
     "interval": "Interval",

@@ -66,8 +66,10 @@ def control_state(view: PriorView, name: str, way: str | None) -> dict[str, Any]
 
 def _state_shapes(view: PriorView, way: str, values: list[float], family: type[Shaped], name: str) -> None:
     first, second = values
-    fits = {"interval": elicitation.from_interval, "mean": elicitation.from_mean}
-    belief = fits[way](first, second, family=family) if way in fits else family(first, second)
+    if way == "interval":
+        belief = elicitation.from_interval(first, second, family=family)
+    else:
+        belief = elicitation.from_mean(first, second, family) if way == "mean" else family(first, second)
     if family is Beta:
         elicited = quantiles.from_shapes(belief.a, belief.b)
         if way == "mean":

@@ -61,10 +61,9 @@ def r2_bands(samples: Mapping[str, Floats]) -> go.Figure:
 def effect_map(sites: Sites, title: str, effect: Floats, label: str) -> go.Figure:
     """One simulated field on a scale of its own, since draws from a wide prior differ by orders of magnitude."""
     reach = float(np.quantile(np.abs(effect), 0.98)) or 1.0
-    height = 260 if MapFrame(sites).is_wide else 340
+    height = 240 if MapFrame(sites).is_wide else 320
     figure = site_maps(sites, {title: effect}, label, centre=0, limits=(-reach, reach), panel_height=height)
-    bar = {"orientation": "h", "y": 0, "yanchor": "top", "thickness": 10, "title": {"side": "bottom"}, "nticks": 5}
-    return figure.update_layout(coloraxis_colorbar=bar).update_annotations(yshift=6)
+    return figure.update_layout(coloraxis_colorbar={"len": 0.9, "nticks": 5}).update_annotations(yshift=6)
 
 
 def simulated_data_maps(sites: Sites, panels: Mapping[str, Floats]) -> go.Figure:

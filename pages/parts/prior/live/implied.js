@@ -10,22 +10,32 @@ const LARGEST_SHAPE = 200;
 /** From quantiles at equal steps of chance, the first and last of them at the ends. */
 export const empiricalCdf = (quantiles) => (x) => position(quantiles, x) / (quantiles.length - 1);
 
-/** A member's distribution function, interpolated in a table because it is needed some 100,000 times a frame. */
-function tabulatedCdf(member) {
+/** The distribution function of a member's logit plus one of `offsets`. Its own is needed so often that it is tabulated. */
+function offsetCdf(member) {
   const cdf = memberCdf(member);
   const [low, high] = [1e-5, 1 - 1e-5].map((level) => solve(cdf, level));
-  const table = linspace(low, high, TABLE_POINTS).map(cdf);
-  return (t) => {
-    const place = clamp((t - low) / (high - low), 0, 1) * (TABLE_POINTS - 1);
-    const cell = Math.min(Math.floor(place), TABLE_POINTS - 2);
-    return table[cell] + (place - cell) * (table[cell + 1] - table[cell]);
+  const [table, perUnit] = [Float64Array.from(linspace(low, high, TABLE_POINTS), cdf), (TABLE_POINTS - 1) / (high - low)];
+  return (x, offsets) => {
+    let total = 0;
+    for (let index = 0; index < offsets.length; index++) {
+      const place = clamp((x - offsets[index] - low) * perUnit, 0, TABLE_POINTS - 1.001);
+      const cell = Math.floor(place);
+      total += table[cell] + (place - cell) * (table[cell + 1] - table[cell]);
+    }
+    return total / offsets.length;
   };
+}
+
+/** Bisections for several quantiles begin at the same points, and the plots ask for the same quantiles again. */
+function remembered(cdf) {
+  const known = new Map();
+  return (x) => known.get(x) ?? known.set(x, cdf(x)).get(x);
 }
 
 /** Under either construction, log W and logit R² are the belief's logit plus an offset that is independent of it. */
 export function shifted(members, signals) {
-  const cdf = pooledCdf(members, tabulatedCdf);
-  const plus = (offsets) => (x) => offsets.reduce((total, offset) => total + cdf(x - offset), 0) / offsets.length;
+  const cdfs = members.map(offsetCdf);
+  const plus = (offsets) => remembered((x) => sum(members.map(({ weight }, index) => weight * cdfs[index](x, offsets))));
   const moments = signals.inverse_moments.map((inverse, index) => oddsMoment(members, index + 1) * (inverse ?? Infinity));
   return { logW: plus(signals.w_offsets), logitR2: plus(signals.r2_offsets), moments };
 }
