@@ -5,6 +5,7 @@ import json
 import pytest
 from scipy import stats
 
+from r2d2core.priors.asking.earlier import from_r2_draws
 from r2d2core.priors.asking.record import record_bytes
 from r2d2core.solvers.dense import DenseSolver
 from tests.factories import simulated_frame
@@ -85,7 +86,7 @@ def test_a_belief_from_maps_and_from_an_earlier_run(page, add_run):
     assert "no finished run" in page.set("prior-way", "earlier").text
     draws = add_run().posterior().draws["r2"]
     page.run().click("Use it")
-    assert stats.beta(page["a"], page["b"]).median() == pytest.approx(stats.scoreatpercentile(draws, 50), abs=0.03)
+    assert (page["a"], page["b"]) == from_r2_draws(draws, 2).shapes
     assert "widened by a factor of 2" in page.text
 
 

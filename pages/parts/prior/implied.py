@@ -86,12 +86,12 @@ def simulated_maps(view: PriorView) -> None:
         if "dependence" in parameters:
             kernel = f", dependence {parameters['dependence'][draw]:.2f}"
         panels[f"{draw + 1}: R² {fraction(induced.r2[draw])}{kernel}"] = effects[draw]
+    label = "Effect, in noise sds" if family.has_noise else f"Effect on the {family.words.predictor}"
     st.markdown(
         "**Simulated spatial effects, before any response is seen.** Each is one draw from the prior, on a colour "
-        "scale of its own."
+        f"scale of its own ({label.lower()})."
         + (" If they all look too patchy or too smooth, change the range (ρ)." if "rho" in parameters else "")
     )
-    label = "Effect, in noise sds" if family.has_noise else f"Effect on the {family.words.predictor}"
     columns = st.columns(_MAPS // 2 if MapFrame(sites).is_wide else _MAPS)
     for index, (title, effect) in enumerate(panels.items()):
         chart(effect_map(sites, title, effect, label), key=f"prior-map-{index}", place=columns[index % len(columns)])

@@ -63,7 +63,9 @@ def effect_map(sites: Sites, title: str, effect: Floats, label: str) -> go.Figur
     reach = float(np.quantile(np.abs(effect), 0.98)) or 1.0
     height = 240 if MapFrame(sites).is_wide else 320
     figure = site_maps(sites, {title: effect}, label, centre=0, limits=(-reach, reach), panel_height=height)
-    return figure.update_layout(coloraxis_colorbar={"len": 0.9, "nticks": 5}).update_annotations(yshift=6)
+    return figure.update_layout(coloraxis_colorbar={"len": 0.9, "nticks": 5, "title": None}).update_annotations(
+        yshift=6
+    )
 
 
 def simulated_data_maps(sites: Sites, panels: Mapping[str, Floats]) -> go.Figure:

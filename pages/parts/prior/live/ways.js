@@ -40,7 +40,7 @@ export const interval = {
     const boxes = labels.map((label, index) => numberBox(label, (value) => form.enter("values", index, value)));
     const bar = slider(labels, R2_SCALE, (index, value) => form.move("values", index, value), form);
     return {
-      nodes: [html("div", { class: "ask" }, "I am 90% sure R² is between", html("span", {}, boxes[0].node, " and ", boxes[1].node)), bar.node],
+      nodes: [html("div", { class: "ask" }, "I am 90% sure R² is between", html("span", { class: "pair" }, boxes[0].node, "and", boxes[1].node)), bar.node],
       show: ({ values }) => (bar.show(values), boxes.forEach((box, index) => box.show(values[index]))),
     };
   },
