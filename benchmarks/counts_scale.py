@@ -99,8 +99,8 @@ def _field(places: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _fit(spec: ModelSpec, design: Design, new: Design | None = None, **options: Any) -> dict[str, Any]:
-    started = time.process_time()
-    posterior = run_fit(spec, design, FitSettings(**{"cores": 1, "target_ess": _EFFECTIVE_DRAWS} | options))
+    options, started = {"target_ess": _EFFECTIVE_DRAWS} | options, time.process_time()
+    posterior = run_fit(spec, design, FitSettings(cores=1, **options))
     seconds = time.process_time() - started
     ess = min(min(mixing(values)[:2]) for values in posterior.draws.values() if np.ptp(values))
     found = {"seconds": seconds, "ess": ess, "summary": posterior.summary, "gigabytes": peak_gigabytes()}

@@ -44,8 +44,8 @@ class DenseFieldPosterior:
     """`FieldPosterior`, for the `site_precisions` in `weights`.
 
     A priori the fields are L e, with e standard normal. Given the data, e has the precision R R' = I + L' Z' P Z L,
-    and so C = L R'^-1. e runs in reverse order. The root of the fields' posterior covariance is then triangular too, so a well-observed
-    site keeps its own standard normal number as psi moves.
+    and so C = L R'^-1. e runs in reverse order. The root of the fields' posterior covariance is then triangular too,
+    so a well-observed site keeps its own standard normal number as psi moves.
     """
 
     def __init__(self, roots: list[Floats], sds: Floats, weights: Floats) -> None:

@@ -91,7 +91,7 @@ _CLASSICAL = {"coefficient_variance": 0.5, "variance_shape": 3, "variance_scale"
 def _counts(title: str, family: str, size: float | None, choices: Mapping[str, Any], **layout: Any) -> Scenario:
     """The baseline is stated, because a prior that depends on the response cannot be calibrated."""
     model = {"family": family, "baseline": 0.4, "intercept_mean": -0.7, "intercept_variance": 0.5, **choices}
-    usual: dict[str, Any] = {"replicates": 80, "covariates": 2, "sampling": {"thin": 12, "warmup": 25}}
+    usual: dict[str, Any] = {"replicates": 80, "covariates": 2, "sampling": {"thin": 3, "warmup": 10}}
     return Scenario(title, model, size=size, simulate=draw_counts, **usual | layout)
 
 

@@ -76,5 +76,5 @@ def summarise(pseudo: PseudoData, eta: Floats, scale: Floats) -> Floats:
 
 
 def _terms(place: Floats) -> Floats:
-    place = place * (_FARTHEST / max(np.sqrt(place @ place), _FARTHEST))
+    place = place * (_FARTHEST / max(float(np.linalg.norm(place)), _FARTHEST))
     return np.concatenate([[1.0], place, *(place[index] * place[index:] for index in range(len(place)))])

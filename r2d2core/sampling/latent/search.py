@@ -103,17 +103,18 @@ class Search:
         return hessian
 
     def _settle(self) -> Approximation:
-        """Newton's method on the effects, which is safe from any start, and then expectation propagation if it settles."""
+        """Newton's method on the effects, which is safe from any start, then expectation propagation if it settles."""
         for _ in range(_NEWTON_STEPS):
             self.pseudo = self.target.expansion(self.eta)
             if (frame := self._frame(self.place)) is None:
                 raise InputError(SINGULAR)
-            change = frame.whitening.effects(self.u).eta - self.eta
+            centre = self.target.point(frame, self.u)
+            value, change = centre.log_density, centre.effects.eta - self.eta
             self.eta = self.eta + np.clip(change, -_NEWTON_LIMIT, _NEWTON_LIMIT)
             if np.abs(change).max() < _NEWTON_TOLERANCE:
                 break
-        found = propagate(self.target, self.pseudo, frame.z, self.offsets)
-        found = found or Approximation(frame.z, self.target.point(frame, self.u).log_density, self.pseudo, self.eta)
+        z = self._z(self.place)
+        found = propagate(self.target, self.pseudo, z, self.offsets) or Approximation(z, value, self.pseudo, self.eta)
         self.pseudo, self.eta = found.pseudo, found.eta
         return found
 

@@ -32,7 +32,10 @@ _FLATTENING = 0.8
 """The mixture is fitted to this power of the surrogate, since a proposal should err on the wide side."""
 _FARTHEST = 6.0
 """In sds of q. A new mixture ignores what lies further out, or a few draws from q's tails would inflate it."""
-_INNER_STEPS = 12
+_EXPLORING = 1.5
+"""New points are picked from draws that are widened by this factor, so that a bend in a tail is found."""
+_INNER_STEPS = 40
+"""Enough to leave a corner where q is far too thin."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,20 @@ class Surrogate:
         weights[np.abs(_whiten(mixture, pool)).max(axis=1) > min(seen, _FARTHEST)] = 0
         # Truncation (Ionides 2008) keeps one far draw from deciding the spread.
         return Proposal(Mixture.fit(pool, np.minimum(weights, 1 / np.sqrt(_POOL) / 10), rng), axes)
+
+    def unexplored(self, count: int, rng: np.random.Generator) -> Floats:
+        """States at which to estimate p next. They fill the gaps between the knots, as densely as the root of p."""
+        mixture = self.proposal.mixture
+        pool = mixture.mean + _EXPLORING * (mixture.draw(rng, _POOL // 3) - mixture.mean)
+        places, chosen = _whiten(mixture, pool), []
+        logs = mixture.log_density(pool) + self._log_correction(pool)
+        interest = np.exp((logs - logs.max()) / (2 * pool.shape[1]))
+        interest[np.abs(places).max(axis=1) > _FARTHEST] = 0
+        gaps = np.minimum(cdist(places, self.knots).min(axis=1), np.sqrt(pool.shape[1]))
+        for _ in range(count):
+            chosen.append(int(np.argmax(interest * gaps)))
+            gaps = np.minimum(gaps, np.linalg.norm(places - places[chosen[-1]], axis=1))
+        return self.proposal.axes.unfold(pool[chosen])
 
     def jump(self, free: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
         """A new state, which may be the old one, and its log Hastings ratio."""

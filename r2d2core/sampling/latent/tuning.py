@@ -25,7 +25,7 @@ from r2d2core.sampling.sweep import Sweep
 from r2d2core.solvers.solver import LatentSolver
 
 _SURVEY = (8, 10, 12, 14)
-"""Points in each round, for each entry of z that moves. Each round is drawn from a mixture fitted to those before."""
+"""Points in each round, for each entry of z that moves. Each round is placed by a surrogate of those before."""
 _WIDENING = 2.0
 """Of the first covariance. Fixed pseudo-data overstate the curvature, and a proposal should err on the wide side."""
 _MARCH_SDS = 2.5
@@ -39,9 +39,9 @@ _SUDDEN_ENOUGH = 0.7
 """Where this share of jumps is accepted at fixed u, a drag that doubles the cost is not worth it."""
 _DRAG, _LONG_DRAG, _LONG_MARCH = 2.0, 4.0, 3
 """In quarter turns. The long drag is for a tail of this many strides, where the likelihood is nearly a wall."""
-_TRANSITIONS, _MOST_TRANSITIONS, _FEWEST_IN_A_LONG_TAIL = 0.55, 6, 3
+_TRANSITIONS, _MOST_TRANSITIONS, _FEWEST_IN_A_LONG_TAIL = 0.7, 6, 3
 """A transition gives about 0.65 a³ effective draws, where a is the jumps' acceptance rate. A draw is this many
-transitions over a³, and so a third of an effective one or more."""
+transitions over a³, and so nearly half an effective one or more."""
 
 
 def tune(model: Model, solver: LatentSolver, rng: np.random.Generator, checkpoint: Checkpoint) -> LatentSampler:
@@ -68,15 +68,17 @@ def _surveyed(
     reach = (search.axes.fold(points[-1].z[1:]) - search.place) / _MARCH_SDS
     covariance = _WIDENING * laplace_covariance(search) + np.outer(reach, reach)
     proposal = Proposal(Mixture.around(search.place + reach / 2, covariance), search.axes)
-    for count in _SURVEY:
+    wanted = proposal.draw(rng, _SURVEY[0] * len(reach))
+    for count in (*_SURVEY[1:], 0):
         pseudo, floor = trend_through(target, points, offsets), max(each.log_density for each in points) - _NEGLIGIBLE
-        for free in proposal.draw(rng, count * len(reach)):
+        for free in wanted:
             checkpoint()
             if (point := propagate(target, pseudo, with_free(free), offsets, floor)) is not None:
                 points.append(point)
         states, logs = np.array([point.z[1:] for point in points]), np.array([point.log_density for point in points])
         proposal = Surrogate.fit(proposal, states, logs, rng).refitted(rng)
-    surrogate = Surrogate.fit(proposal, states, logs, rng)
+        surrogate = Surrogate.fit(proposal, states, logs, rng)
+        wanted = surrogate.unexplored(count * len(reach), rng)
     return replace(sampler, pseudo=trend_through(target, points, offsets), surrogate=surrogate)
 
 

@@ -1,9 +1,10 @@
 """A nearest-neighbour field given noisy observations of it.
 
-Its precision is A = B' D^-1 B + the data's, which joins only the fields at one site. Sites are integrated out from the last to the first, each handing
-what the data say about it on to its neighbours. What falls between two sites of which neither is the other's
-neighbour is dropped, which makes this an incomplete Cholesky factorisation of A (Schäfer, Katzfuss and Owhadi 2021,
-doi:10.1137/20M1336254). It gives the determinant. Solves are not left to it: it preconditions conjugate gradients.
+Its precision is A = B' D^-1 B + the data's, which joins only the fields at one site. Sites are integrated out from
+the last to the first, each handing what the data say about it on to its neighbours. What falls between two sites of
+which neither is the other's neighbour is dropped, which makes this an incomplete Cholesky factorisation of A
+(Schäfer, Katzfuss and Owhadi 2021, doi:10.1137/20M1336254). It gives the determinant. Solves are not left to it: it
+preconditions conjugate gradients.
 """
 
 from typing import NamedTuple
@@ -42,7 +43,7 @@ def find_links(of_sites: NDArray[np.int32], fields: int) -> Links:
     sites, each = len(of_sites), np.arange(fields)
     near = np.repeat((of_sites[..., None] * fields + each).reshape(sites, -1), fields, axis=0)
     own = np.where(each[:-1] < each[:, None], fields * np.arange(sites)[:, None, None] + each[:-1], -1)
-    neighbours = np.hstack([near, own.reshape(sites * fields, fields - 1)])
+    neighbours: Ints = np.hstack([near, own.reshape(sites * fields, fields - 1)])
     starts, slots, edges = np.zeros(len(near) + 1, np.int64), np.empty((0, 2), np.uint8), np.empty(0, np.uint32)
     _list_triangles(neighbours, starts, slots, edges)
     slots, edges = np.empty((starts[-1], 2), np.uint8), np.empty(starts[-1], np.uint32)

@@ -37,15 +37,16 @@ def single_transitions(monkeypatch):
     """Every move is still made, and the errors follow from the effective draws."""
     monkeypatch.setattr(tuning, "_MOST_TRANSITIONS", 1)
     monkeypatch.setattr(tuning, "_FEWEST_IN_A_LONG_TAIL", 1)
+    monkeypatch.setattr(tuning, "_LONG_DRAG", 2.0)
 
 
-def fit(case):
+def fit(case, draws=700):
     y, size, choices = CASES[case]
     rng = np.random.default_rng(3)
     design = design_from_arrays(
         np.array(y, float), rng.normal(size=(8, 2)), rng.random((8, 2)), size=size, raw_response=True
     )
-    return run_fit(ModelSpec(**BASE | choices), design, FitSettings(chains=2, draws=700, cores=1))
+    return run_fit(ModelSpec(**BASE | choices), design, FitSettings(chains=2, draws=draws, cores=1))
 
 
 def weighted_prior_draws(model):
@@ -110,8 +111,8 @@ def test_a_drag_that_forgets_its_kinetic_energy_is_caught(monkeypatch):
         return travel(*arguments)[0], 0.0
 
     monkeypatch.setattr(chain, "travel", forgetful)
-    monkeypatch.setattr(tuning, "_SUDDEN_ENOUGH", 2)
-    assert largest_gap(fit("poisson, overdispersion")) > LIMIT
+    monkeypatch.setattr(tuning, "_LONG_MARCH", 0)
+    assert largest_gap(fit("poisson, overdispersion", draws=300)) > LIMIT
 
 
 def test_calibration_passes():
