@@ -3,6 +3,7 @@
 Nothing here affects what the chains converge to, only how quickly.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,6 +25,8 @@ from r2d2core.sampling.proposal import Proposal
 from r2d2core.sampling.sweep import Sweep
 from r2d2core.solvers.solver import LatentSolver
 
+_STAGES, _SEARCH_STEPS = (0.0, 0.25, 0.7, 1.0), 30
+"""Where the stages begin and end in the progress that is reported, and the search's usual steps for each entry of z."""
 _SURVEY = (8, 10, 12, 14)
 """Points in each round, for each entry of z that moves. Each round is placed by a surrogate of those before."""
 _WIDENING = 2.0
@@ -46,7 +49,8 @@ transitions over a³, and so nearly half an effective one or more."""
 
 def tune(model: Model, solver: LatentSolver, rng: np.random.Generator, checkpoint: Checkpoint) -> LatentSampler:
     target = Target(model, solver)
-    search = Search(target, checkpoint)
+    moving = target.first_psi - 1 + len(model.parameters)
+    search = Search(target, _stage(checkpoint, 0, _SEARCH_STEPS * (moving + 1)))
     if len(search.place):
         find_mode(search)
     z, offsets = search.found.z, search.offsets
@@ -54,9 +58,17 @@ def tune(model: Model, solver: LatentSolver, rng: np.random.Generator, checkpoin
     sampler = LatentSampler(target, search.found.pseudo, None, sweep, start, target.eta_scale(z, offsets))
     march = search.march()
     if len(search.place):
-        sampler = _surveyed(sampler, search, march, rng, checkpoint)
-    sampler = _piloted(sampler, len(march) > _LONG_MARCH, rng, checkpoint)
+        sampler = _surveyed(sampler, search, march, rng, _stage(checkpoint, 1, sum(_SURVEY) * moving))
+    sampler = _piloted(
+        sampler, len(march) > _LONG_MARCH, rng, _stage(checkpoint, 2, _SETTLING_STEPS + 2 * _PILOT_STEPS)
+    )
     return replace(sampler, notes=unreached_belief(target.prior) if isinstance(target.prior, CountPrior) else ())
+
+
+def _stage(checkpoint: Checkpoint, number: int, steps: int) -> Callable[[], None]:
+    """Reports a step of the search, the survey or the pilot, of which about `steps` are expected."""
+    (start, end), calls = _STAGES[number : number + 2], itertools.count()
+    return lambda: checkpoint(start + (end - start) * min(next(calls) / steps, 1))
 
 
 def _surveyed(

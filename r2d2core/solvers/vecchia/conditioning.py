@@ -65,7 +65,7 @@ class Conditioned:
             for field in range(fields):
                 widened[field::fields, field : self._own.start : fields] = prior.weights[field::fields]
                 weights[field::fields, self._own][:, :field] = added[field, :field].T
-        room = np.empty((weights.shape[1], 4))
+        room = np.empty((links.neighbours.shape[1], 4))
         _eliminate(links.neighbours, widened, prior.variances, *links[1:], room, weights.ravel(), gains)
         self.root = Regressions(links.neighbours, weights, prior.variances / (1 + gains))
         self.log_determinant = float(np.log1p(gains).sum())

@@ -112,9 +112,16 @@ def test_a_run_names_the_sampler_that_made_it(short_pilot):
     assert (info.sampler, info.solver) == ("latent", "dense")
 
 
+def test_tuning_reports_a_growing_fraction(short_pilot):
+    model, fractions = build_model(*simulated_design(20, family="poisson")), []
+    tuning.tune(model, DENSE.build(model), np.random.default_rng(0), fractions.append)
+    assert fractions == sorted(fractions) and fractions[0] == 0 and 0.8 < fractions[-1] <= 1
+    assert np.diff(fractions).max() < 0.25
+
+
 def test_a_sampler_sent_to_another_process_gives_the_same_draws(short_pilot):
     model, task = build_model(*simulated_design(20, family="poisson")), Task(Bookmark(np.random.default_rng(1)), 15)
-    sampler = tuning.tune(model, DENSE.build(model), np.random.default_rng(0), lambda: None)
+    sampler = tuning.tune(model, DENSE.build(model), np.random.default_rng(0), lambda fraction=None: None)
     here, apart = (run_stretch(each, task)[1].stretch for each in (sampler, pickle.loads(pickle.dumps(sampler))))
     np.testing.assert_array_equal(here.values["coefficients"], apart.values["coefficients"])
 
