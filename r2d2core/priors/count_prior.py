@@ -23,12 +23,14 @@ from r2d2core.priors.r2_family import Beta, Pool
 from r2d2core.priors.r2d2_density import R2D2Prior
 from r2d2core.priors.shares import draw_log_shares
 from r2d2core.solvers.moments import Moments
-from r2d2core.solvers.solver import LatentSolver, build_solver
+from r2d2core.solvers.solver import DENSE, LatentSolver, build_solver
 
 _SIGNALS, _SIGNAL_VALUES, _NODES = (320, 1600), 160_000, 16
 _LEVELS = np.concatenate([[0.002, 0.01], np.linspace(0.025, 0.975, 20), [0.99, 0.998]])
 """The belief's quantiles that cut R² into the cells over which the divergence is summed."""
 _GRID_POINTS = 240
+_MOST_DENSE_VALUES = 2500
+"""Of the fields. Another solver draws other signals, so moving this would change the prior of saved runs."""
 _LARGEST_SHAPE = 200.0
 """Where W alone cannot make R² narrow enough, the best fit would otherwise fix W at a point."""
 _CURVES = WeakKeyDictionary[Model, Curves]()
@@ -127,8 +129,9 @@ def match_belief(curves: Curves, belief: Beta) -> GeneralisedBetaPrime:
 
 
 def _solver(model: Model) -> LatentSolver:
-    """The automatic one, so that the prior does not depend on the settings of a fit."""
-    solver = build_solver(model, FitSettings())
+    """Chosen by the model alone, so that the prior does not depend on the settings of a fit."""
+    small = len(model.fields) * len(model.design.sites) <= _MOST_DENSE_VALUES
+    solver = DENSE.build(model) if small else build_solver(model, FitSettings())
     assert isinstance(solver, LatentSolver)
     return solver
 
