@@ -40,7 +40,7 @@ _LEAPFROG_STEPS, _REJECTED = (2, 16), 0.12
 """Bounds on the steps of a trajectory, and the share of trajectories to be rejected, which falls with their square."""
 _SUDDEN_ENOUGH = 0.7
 """Where this share of jumps is accepted at fixed u, a drag that doubles the cost is not worth it."""
-_DRAG, _LONG_DRAG, _LONG_MARCH = 2.0, 4.0, 3
+_DRAG, _LONG_DRAG, _LONG_MARCH = 2.0, 4.0, 4
 """In quarter turns. The long drag is for a tail of this many strides, where the likelihood is nearly a wall."""
 _TRANSITIONS, _MOST_TRANSITIONS, _FEWEST_IN_A_LONG_TAIL = 0.7, 6, 3
 """A transition gives about 0.65 a³ effective draws, where a is the jumps' acceptance rate. A draw is this many
