@@ -42,9 +42,9 @@ _SUDDEN_ENOUGH = 0.7
 """Where this share of jumps is accepted at fixed u, a drag that doubles the cost is not worth it."""
 _DRAG, _LONG_DRAG, _LONG_MARCH = 2.0, 4.0, 4
 """In quarter turns. The long drag is for a tail of this many strides, where the likelihood is nearly a wall."""
-_TRANSITIONS, _MOST_TRANSITIONS, _FEWEST_IN_A_LONG_TAIL = 0.7, 6, 3
-"""A transition gives about 0.65 a³ effective draws, where a is the jumps' acceptance rate. A draw is this many
-transitions over a³, and so nearly half an effective one or more."""
+_ANOTHER_TRANSITION_BELOW, _TRANSITIONS_IN_A_LONG_TAIL = (0.85, 0.45), 5
+"""A draw has one more transition for each of these shares of the pilot's jumps that is not accepted. The pilot is too
+short for a finer rule, and transitions beyond those that make draws independent are wasted."""
 
 
 def tune(model: Model, solver: LatentSolver, rng: np.random.Generator, checkpoint: Checkpoint) -> LatentSampler:
@@ -117,5 +117,5 @@ def _piloted(
     if not long_tail and accepted < _SUDDEN_ENOUGH ** min(costs[1] / costs[0] - 1, 1):
         sampler = replace(sampler, drag=_DRAG)
         sampler, accepted = run(_PILOT_STEPS)
-    transitions = min(math.ceil(_TRANSITIONS / max(accepted, 0.1) ** 3), _MOST_TRANSITIONS)
-    return replace(sampler, transitions=max(transitions, _FEWEST_IN_A_LONG_TAIL if long_tail else 1))
+    transitions = 1 + sum(accepted < share for share in _ANOTHER_TRANSITION_BELOW)
+    return replace(sampler, transitions=_TRANSITIONS_IN_A_LONG_TAIL if long_tail else transitions)
