@@ -1,6 +1,7 @@
 """Every benchmark by one command: `python -m benchmarks [SUITE [PART ...]] [--out FILE]`.
 
-A suite is a module with `PARTS`. Its peers come with the extra `bench`.
+`python -m benchmarks gallery FOLDER [CASE ...]` fits real data. A suite is a module with `PARTS`.
+Its peers come with the extra `bench`.
 """
 
 import argparse
@@ -9,26 +10,25 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+from benchmarks.measuring import Parts
 from r2d2core.base.errors import InputError
 
-SUITES = ("speed", "prediction", "scale", "counts")
+SUITES = ("speed", "prediction", "scale", "counts", "prior_page")
 
 
 def main() -> int:
     """Print each figure as it comes. The status is 1 if a target is missed."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Speed and memory, beside peers.")
-    parser.add_argument("suite", nargs="?", choices=SUITES, help="default: all")
+    parser.add_argument("suite", nargs="?", choices=(*SUITES, "gallery"), help="default: all but the gallery")
     parser.add_argument("parts", nargs="*", metavar="PART", help="default: all of the suite")
     parser.add_argument("--out", type=Path, help="a file for the figures as JSON")
+    parser.add_argument("--seeds", type=int, default=3, help="for the gallery (default: 3)")
     options, records = parser.parse_args(), []
     try:
         for suite in [options.suite] if options.suite else SUITES:
-            parts = import_module(f"benchmarks.{suite}").PARTS
-            if unknown := set(options.parts) - set(parts):
-                parser.error(f"There is no part '{unknown.pop()}'. Choose from {', '.join(parts)}.")
-            for part in options.parts or parts:
+            for part, measure in _parts(suite, options.parts, options.seeds).items():
                 print(f"\n{suite} {part}", flush=True)
-                for figure in parts[part]():
+                for figure in measure():
                     print(f"  {figure}", flush=True)
                     records.append(vars(figure) | {"part": f"{suite} {part}", "met": figure.met})
                     if options.out is not None:
@@ -38,6 +38,17 @@ def main() -> int:
     except InputError as error:
         parser.error(str(error))
     return int(any(record["met"] is False for record in records))
+
+
+def _parts(suite: str, asked: list[str], seeds: int) -> Parts:
+    module = import_module(f"benchmarks.{suite}")
+    if suite == "gallery":
+        if not asked:
+            raise InputError("The gallery needs the folder that holds its files: python -m benchmarks gallery FOLDER")
+        return {"of real data": lambda: module.gallery(Path(asked[0]), asked[1:], range(1, seeds + 1))}
+    if unknown := set(asked) - set(module.PARTS):
+        raise InputError(f"There is no part '{unknown.pop()}'. Choose from {', '.join(module.PARTS)}.")
+    return {part: module.PARTS[part] for part in asked or module.PARTS}
 
 
 if __name__ == "__main__":

@@ -3,11 +3,15 @@
 import multiprocessing
 import resource
 import sys
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
+
+import numpy as np
+from scipy.linalg import lapack
 
 from r2d2core.base.executor import using_threads
 
@@ -53,3 +57,14 @@ def peak_gigabytes() -> float:
     if sys.platform == "linux":
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
+def cholesky_seconds(size: int) -> float:
+    """The median processor time of LAPACK's factorisation in place, on one thread."""
+    matrix, timings = np.eye(size, order="F") + 0.5, []
+    with using_threads(1):
+        while len(timings) < 5 or (sum(timings) < 0.1 and len(timings) < 200):
+            copy, started = matrix.copy(order="F"), time.process_time()
+            lapack.dpotrf(copy, lower=1, clean=0, overwrite_a=1)
+            timings.append(time.process_time() - started)
+    return float(np.median(timings))

@@ -56,7 +56,7 @@ def house() -> Iterator[Figure]:
     yield Figure("smallest bulk ESS", ours["ess"], low=400)
     yield Figure("seconds", ours["seconds"])
     yield Figure("GPBoost seconds", peer["seconds"])
-    yield Figure("time over GPBoost's", ours["seconds"] / peer["seconds"], high=20)
+    yield Figure("time over GPBoost's", ours["seconds"] / peer["seconds"], high=3)
     yield Figure("held-out RMSE", ours["rmse"])
     yield Figure("held-out RMSE over GPBoost's", ours["rmse"] / peer["rmse"], high=1.01)
     yield Figure("coverage of 95% intervals", ours["coverage"], 0.93, 0.97)
@@ -69,7 +69,7 @@ def growth(noise_sd: float = 0.5) -> Iterator[Figure]:
     """The chains are short, so the ESS is averaged over the parameters: the smallest would be mostly chance."""
     per_draw = []
     for sites in (10_000, 100_000):
-        fit = alone(_fit, SIMULATED_SPEC, simulated(sites, noise_sd), chains=2, draws=100, warmup=10)
+        fit = alone(_fit, SIMULATED_SPEC, simulated(sites, noise_sd), chains=2, draws=100)
         per_draw.append(fit["seconds"] / fit["mean_ess"])
         yield Figure(f"{sites:,} sites: seconds", fit["seconds"])
         yield Figure(f"{sites:,} sites: forecast seconds", fit["forecast"].seconds)

@@ -3,19 +3,20 @@
 Each fit has a fresh process and one core, and is timed in CPU seconds from the design to the last draw.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy.linalg import cholesky, lapack
 from scipy.spatial.distance import cdist
 
-from benchmarks.measuring import Figure, Parts, alone, peak_gigabytes
-from r2d2core.base.progress import Progress
+from benchmarks.gallery import CASES
+from benchmarks.measuring import Figure, Parts, alone, cholesky_seconds, peak_gigabytes
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.data.build import build_design
 from r2d2core.model.data.from_arrays import design_from_arrays
@@ -30,7 +31,7 @@ BENCH471 = Path(__file__).with_name("bench471.csv")
 BENCH471_SPEC = ModelSpec(
     response="y", coords=("east", "north"), covariates=tuple(f"x{j}" for j in range(1, 10)), groups=("area",)
 )
-JUDGED = ("r2", "w", "rho", "sigma2", "phi", "intercept", "beta")
+JUDGED = ("r2", "w", "rho", "sigma2", "phi", "intercept", "beta", "nu", "anisotropy_ratio")
 Problem = tuple[ModelSpec, Design]
 
 
@@ -60,9 +61,7 @@ def compare(problem: Problem, draws: int, gibbs_steps: int, peer_draws: int, tar
     rate = ours["ess"] / ours["seconds"]
     yield Figure(f"effective draws a second, at {draws:,} draws", rate)
     yield Figure("effective draws per draw", ours["ess"] / draws)
-    yield Figure("milliseconds for scipy.linalg.cholesky", 1000 * ours["cholesky"])
-    yield Figure("factorisations' time per effective draw", 1 / rate / ours["cholesky"], high=5 if targets else None)
-    yield Figure("the same against LAPACK in place, with no copy", 1 / rate / ours["in place"])
+    yield Figure("Cholesky times per effective draw", 1 / rate / ours["cholesky"], high=1 if targets else None)
     yield Figure("peak memory, GB", ours["gigabytes"])
 
     settings = FitSettings(sampler="gibbs", chains=1, warmup=gibbs_steps // 5, draws=gibbs_steps * 4 // 5, cores=1)
@@ -85,6 +84,28 @@ def compare(problem: Problem, draws: int, gibbs_steps: int, peer_draws: int, tar
     yield Figure("the same with PyMC's warm-up left out", rate * peer["sampling seconds"] / peer["ess"])
 
 
+def cost() -> Iterator[Figure]:
+    """At about 470 sites, over 4,000 draws. The Swiss rainfall is included if FIELD_FILES names the gallery's folder."""
+    problems = {"bench471": bench471()}
+    if folder := os.environ.get("FIELD_FILES"):
+        spec = ModelSpec(**CASES["swiss"][1])
+        problems["swiss"] = spec, build_design(read_table(Path(folder, CASES["swiss"][0])), spec)
+    for name, (spec, design) in problems.items():
+        fits = [alone(_fit, spec, design, FitSettings(draws=1000, cores=1, seed=seed)) for seed in (1, 2, 3)]
+        units = np.array([[fit["seconds"], fit["start"]] / (fit["ess"] * fit["cholesky"]) for fit in fits])
+        yield Figure(f"{name}: Cholesky times per effective draw, best seed", units[:, 0].min())
+        yield Figure(f"{name}: the same, worst of three seeds", units[:, 0].max(), high=1)
+        yield Figure(f"{name}: the same with the start of the process", units.sum(axis=1).max(), high=2)
+        harder: dict[str, dict[str, Any]] = {
+            "anisotropy": {"anisotropic": True},
+            "nu estimated": {"kernel": "matern", "nu": "estimate"},
+            "a varying slope": {"varying": spec.covariates[:1]},
+        }
+        for label, changes in harder.items():
+            fit = alone(_fit, spec.replace(**changes), design, FitSettings(draws=500, cores=1))
+            yield Figure(f"{name}: {label}, over 2,000 draws", fit["seconds"] / fit["ess"] / fit["cholesky"], high=10)
+
+
 def waiting() -> Iterator[Figure]:
     """`r2d2 fit` with default settings on all cores, by the clock, from the command to the written run."""
     for name, file, spec in (("Meuse", SAMPLES["meuse"].path, meuse()[0]), ("bench471", BENCH471, BENCH471_SPEC)):
@@ -100,29 +121,17 @@ def waiting() -> Iterator[Figure]:
 
 
 def _fit(spec: ModelSpec, design: Design, settings: FitSettings) -> dict[str, float]:
-    """The yardsticks are timed between stretches of the fit, so that they see the same load."""
-    matrix, timings, aside = np.eye(len(design), order="F") + 0.5, [], []
-
-    def time_a_factorisation(progress: Progress) -> None:
-        if progress.stage == "Sampling":
-            entered, copy = time.process_time(), matrix.copy(order="F")
-            first = time.process_time()
-            lapack.dpotrf(copy, lower=1, clean=0, overwrite_a=1)
-            second = time.process_time()
-            cholesky(matrix, lower=True, check_finite=False)
-            timings.append((second - first, time.process_time() - second))
-            aside.append(time.process_time() - entered)
-
-    started = time.process_time()
-    summary = run_fit(spec, design, settings, time_a_factorisation).summary.set_index("parameter")
-    seconds = time.process_time() - started - sum(aside)
+    """The yardstick is timed just before the fit and just after it. `start` is what the process took to get here."""
+    start, before, started = time.process_time(), cholesky_seconds(len(design)), time.process_time()
+    summary = run_fit(spec, design, settings).summary.set_index("parameter")
+    seconds, cholesky = time.process_time() - started, (before + cholesky_seconds(len(design))) / 2
     ess = summary["ess_bulk"][summary.index.str.split("[").str[0].isin(JUDGED)].min()
-    results = {"seconds": seconds, "ess": ess, "gigabytes": peak_gigabytes()}
-    results["in place"], results["cholesky"] = np.median(timings, axis=0)
+    results = {"seconds": seconds, "start": start, "ess": ess, "gigabytes": peak_gigabytes(), "cholesky": cholesky}
     return results | summary["median"].to_dict() | summary["sd"].add_prefix("sd ").to_dict()
 
 
 PARTS: Parts = {
+    "cost": cost,
     "bench471": lambda: compare(bench471(), 4000, 5000, 300, targets=True),
     "n155": lambda: compare(meuse(), 4000, 10_000, 500),
     "n1000": lambda: compare(simulated(1000, 9, "pooled"), 4000, 1000, 0),

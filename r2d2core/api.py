@@ -62,6 +62,11 @@ class Fit:
         return self.posterior.summary.set_index("parameter")
 
     @property
+    def monte_carlo_errors(self) -> pd.DataFrame:
+        """The standard error of each quantile in `summary`: how much it would change with another seed."""
+        return self.posterior.monte_carlo_errors.set_index("parameter")
+
+    @property
     def draws(self) -> pd.DataFrame:
         """`chain`, `draw`, then a column for each parameter."""
         from r2d2core.runs.saving import draws_table

@@ -11,9 +11,11 @@ from r2d2core.model.design import Design
 from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.posterior import Posterior
-from r2d2core.sampling.driver import COST_OF_STARTING_WORKERS, Chains, checked_model
+from r2d2core.sampling.driver import Chains, checked_model, worker_count
+from r2d2core.sampling.forecast import forecast_model
 from r2d2core.sampling.samplers import choose_sampler
 from r2d2core.sampling.trace import FitInfo, Trace
+from r2d2core.sampling.waiting import TuningProgress
 from r2d2core.solvers.moments import require_variation
 from r2d2core.solvers.solver import build_solver
 
@@ -27,11 +29,10 @@ def run_fit(spec: ModelSpec, design: Design, settings: FitSettings, progress: Re
     with using_threads(available_cores(settings)):
         solver, plan = build_solver(model, settings), choose_sampler(model, settings)
         require_variation(solver.at(KernelPrior(model).median).moments())
-        sampler = plan.tune(model, solver, shared_rng, lambda fraction=None: report(Progress("Tuning")))
+        sampler = plan.tune(model, solver, shared_rng, TuningProgress(forecast_model(model, settings), report))
 
     run = Chains(model, settings, sampler, chain_rngs, report)
-    width = 1 if settings.cores is None and run.cost < COST_OF_STARTING_WORKERS else settings.chains
-    with open_executor(settings, sampler, width) as executor:
+    with open_executor(settings, sampler, worker_count(settings, run.cost)) as executor:
         while True:
             run.advance(executor)
             seconds = time.perf_counter() - started

@@ -14,7 +14,7 @@ from r2d2core.sampling.mixing import mixing, quantile_errors
 
 R_HAT_LIMIT = 1.01
 USABLE_ESS = 400
-"""What is asked of a fit whose number of draws the user has fixed."""
+"""What the verdict asks of the tails (Vehtari and others, 2021), and of the bulk if the number of draws is fixed."""
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,15 @@ def judge(
     if r_hat[widest] >= R_HAT_LIMIT:
         doubt = f"R-hat {r_hat[widest]:.3f}, which should be under {R_HAT_LIMIT}"
         problems.append(f"the chains disagree about “{names[widest]}” ({doubt})")
-    if ess[thinnest] < needed:
-        part = "the ends of its interval" if tail[thinnest] < bulk[thinnest] else "its middle"
-        problems.append(
-            f"“{names[thinnest]}” has only {int(ess[thinnest]):,} effective draws for {part}, of {needed:,} wanted"
-        )
+    for sizes, wanted, part in (
+        (bulk, needed, "its middle"),
+        (tail, min(needed, USABLE_ESS), "the ends of its interval"),
+    ):
+        if sizes[worst := np.nanargmin(sizes)] < wanted:
+            problems.append(
+                f"“{names[worst]}” has only {int(sizes[worst]):,} effective draws for {part}, of {wanted:,} wanted"
+            )
+            break
     if problems:
         usual = "Raise max_draws" if settings.draws is None else "Ask for more draws, or leave their number open"
         verdict = f"Not converged after {count:,} draws per chain: {', and '.join(problems)}. {remedy or usual}."

@@ -12,7 +12,7 @@ import numpy as np
 
 from r2d2core.base import limits
 from r2d2core.base.errors import InputError
-from r2d2core.base.executor import Executor, check_scheduler
+from r2d2core.base.executor import Executor, available_cores, check_scheduler
 from r2d2core.base.progress import Progress, Reporter
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model, build_model
@@ -29,7 +29,7 @@ MAX_KEPT_DRAWS = 2000
 MAX_KEPT_VALUES = 60_000_000
 """The fields are kept for at most this many draws, and this many numbers."""
 
-COST_OF_STARTING_WORKERS = 5e10
+COST_OF_STARTING_WORKERS = 1e11
 """In the units of `Solver.cost`."""
 _FEWEST_DRAWS = 50
 """Of a chain, for R-hat to mean anything."""
@@ -55,6 +55,13 @@ def checked_model(spec: ModelSpec, design: Design, settings: FitSettings) -> Mod
             f"Ask for at most {_affordable_draws(model, settings):,} draws per chain, or for fewer chains."
         )
     return model
+
+
+def worker_count(settings: FitSettings, cost: float) -> int:
+    """One, unless the work repays starting more or they were asked for."""
+    if settings.cores is None and settings.scheduler is None and cost < COST_OF_STARTING_WORKERS:
+        return 1
+    return min(available_cores(settings), settings.chains)
 
 
 def _affordable_draws(model: Model, settings: FitSettings) -> int:
@@ -94,6 +101,8 @@ class Chains:
                 self.bookmarks[index] = bookmark
                 self.chains[index].extend(advance.stretch, tasks[index].stride)
                 self.tally.add(advance.tally)
+                if index + 1 < len(tasks):
+                    self._report("Sampling", (index + 1) * count * self.settings.thin)
             self.drawn += count
             self._report("Sampling")
 
@@ -116,11 +125,10 @@ class Chains:
     def plan_more(self, convergence: Convergence) -> bool:
         """Plan as many draws as convergence seems to need. False if it needs none, or the cap allows none."""
         self.convergence = convergence
-        if convergence.converged or self.drawn >= self.cap:
+        self._reached = reached = min(convergence.min_ess, convergence.min_tail_ess)
+        if (convergence.converged and reached >= self.settings.target_ess) or self.drawn >= self.cap:
             return False
-        growth = np.clip(
-            _GROWTH_MARGIN * self.settings.target_ess / min(convergence.min_ess, convergence.min_tail_ess), *_GROWTH
-        )
+        growth = np.clip(_GROWTH_MARGIN * self.settings.target_ess / reached, *_GROWTH)
         self.planned = min(math.ceil(growth * self.drawn), self.cap)
         return True
 
@@ -133,17 +141,18 @@ class Chains:
     def _steps(self, warmup: int, draws: int) -> int:
         return len(self.chains) * (warmup + self.settings.thin * draws)
 
-    def _report(self, stage: str) -> None:
-        done, total = self._steps(self.warmed, self.drawn), self._steps(self.warmup, self.planned)
+    def _report(self, stage: str, ahead: int = 0) -> None:
+        """`ahead` counts the steps of chains that have finished a stretch before the others."""
+        done, total = self._steps(self.warmed, self.drawn) + ahead, self._steps(self.warmup, self.planned)
         left = (time.perf_counter() - self.started) * (total - done) / done
-        ess, r_hat = (self.convergence.min_ess, self.convergence.max_r_hat) if self.convergence else (None, None)
+        ess, r_hat = (self._reached, self.convergence.max_r_hat) if self.convergence else (None, None)
         self.report(Progress(stage, done, total, left, ess, r_hat, self._traces() if self.drawn else {}))
 
     def _traces(self) -> dict[str, list[list[float]]]:
         every = math.ceil(self.drawn / _TRACE_POINTS)
 
         def thinned(name: str) -> np.ndarray:
-            return np.array([chain.values[name][::every] for chain in self.chains])
+            return np.array([chain.values[name][: self.drawn : every] for chain in self.chains])
 
         traces = {"r2": np.exp(-np.logaddexp(0, -thinned("logit_r2"))), "w": np.exp(thinned("log_variances")).sum(-1)}
         if self.model.kernel.has_range:

@@ -8,23 +8,21 @@ import numpy as np
 import psutil
 from scipy.linalg import lapack
 
-from r2d2core.base.executor import available_cores, using_threads
+from r2d2core.base.executor import using_threads
 from r2d2core.base.settings import FitSettings
-from r2d2core.model.components import build_model
+from r2d2core.model.components import Model, build_model
 from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
-from r2d2core.sampling.driver import MAX_KEPT_DRAWS, MAX_KEPT_VALUES
+from r2d2core.sampling.driver import MAX_KEPT_DRAWS, MAX_KEPT_VALUES, worker_count
+from r2d2core.sampling.samplers import choose_sampler
 from r2d2core.solvers.solver import SOLVERS, choose_solver
 
 LONG_SECONDS = 30.0
 LARGE_MEMORY = 2e9
 
-_TUNING_STEPS = 80
-_STEPS_PER_EFFECTIVE_DRAW = 1.5
-_STEP_OVERHEAD = 3e7
-_START_SECONDS = 2.0
+_PREPARING_SECONDS, _WORKER_SECONDS = 0.3, 1.0
 _PROCESS_BYTES = 2e8
-"""Rough figures for a usual fit. They enter the forecast only; `python -m benchmarks scale` compares it with fits."""
+"""Rough figures for a usual fit. They enter the forecast only; `python -m benchmarks gallery` checks it."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +33,7 @@ class Forecast:
     seconds: float
     memory: float
     free_memory: float
+    tuning_seconds: float = 0.0
 
     @property
     def is_long(self) -> bool:
@@ -51,20 +50,28 @@ class Forecast:
 
 
 def forecast_fit(spec: ModelSpec, design: Design, settings: FitSettings) -> Forecast:
-    """A guide, from the size of the work and a few milliseconds of timing. Slow mixing or a busy machine add to it."""
-    model = build_model(spec, design)
-    solver = SOLVERS[choose_solver(model, settings)]
-    cost, working = solver.step_cost(model, settings), solver.working_bytes(model, settings)
-    draws = settings.chains * settings.draws if settings.draws else _STEPS_PER_EFFECTIVE_DRAW * settings.target_ess
-    steps = settings.thin * draws + settings.chains * (20 if settings.warmup is None else settings.warmup)
-    workers = min(available_cores(settings), settings.chains)
-    seconds = _START_SECONDS + (_TUNING_STEPS + steps / workers) * (cost + _STEP_OVERHEAD) / _operations_per_second()
+    return forecast_model(build_model(spec, design), settings)
 
+
+def forecast_model(model: Model, settings: FitSettings) -> Forecast:
+    """A guide, from the size of the work and a few milliseconds of timing. Slow mixing or a busy machine add to it."""
+    design = model.design
+    solver = SOLVERS[choose_solver(model, settings)]
+    costs, working = (
+        choose_sampler(model, settings).costs(model, solver, settings),
+        solver.working_bytes(model, settings),
+    )
+    draws = settings.chains * (settings.draws or settings.max_draws)
+    draws = draws if settings.draws else min(draws, round(costs.steps_per_effective * settings.target_ess))
+    steps = settings.thin * draws + settings.chains * (costs.warmup if settings.warmup is None else settings.warmup)
+    workers = worker_count(settings, steps * costs.step)
+    tuning = _PREPARING_SECONDS + costs.tuning / _operations_per_second()
+    sampling = steps * costs.step / workers / _operations_per_second() + (_WORKER_SECONDS if workers > 1 else 0)
     processes = 1 if workers == 1 else 1 + workers
     features = 8 * len(design) * model.loadings.shape[1]
     kept = 4 * min(min(draws, MAX_KEPT_DRAWS) * len(model.fields) * len(design.sites), MAX_KEPT_VALUES)
     memory = processes * (_PROCESS_BYTES + working + 6 * features) + 3 * kept
-    return Forecast(solver.name, seconds, memory, psutil.virtual_memory().available)
+    return Forecast(solver.name, tuning + sampling, memory, psutil.virtual_memory().available, tuning)
 
 
 @cache

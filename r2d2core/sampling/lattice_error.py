@@ -54,11 +54,11 @@ class LatticeError:
             limit = 0.0 if level is None else np.quantile(scores, level)
             values = scores if level is None else (scores <= limit).astype(float)
             by_node = np.bincount(self.of_draw, values - values.mean(), len(self.counts)) / np.maximum(self.counts, 1)
-            variance = max(self._excess @ np.square(by_node), 0) / len(scores) ** 2
+            variance = self._excess @ np.square(by_node) / len(scores) ** 2
             if fitted is not None:
                 modelled = fitted if level is None else special.ndtr((limit - fitted) / residual_sd)
                 variance += (self._shifted[1] * modelled).sum(axis=1).var(ddof=1)
-            added.append(float(variance / values.var()) if values.var() > 0 else 0.0)
+            added.append(float(max(variance, 0) / values.var()) if values.var() > 0 else 0.0)
         return added
 
     @cached_property

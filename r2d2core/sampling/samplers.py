@@ -1,13 +1,27 @@
 """Which sampler serves which model. Each is imported only when it is used."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import Model
+from r2d2core.priors.density import build_prior
 from r2d2core.sampling.chains import Checkpoint, Sampler
-from r2d2core.solvers.solver import LatentSolver, Solver
+from r2d2core.sampling.collapsed import costs as collapsed
+from r2d2core.sampling.latent import costs as latent
+from r2d2core.solvers.solver import LatentSolver, Solver, SolverPlan
+
+
+@dataclass(frozen=True)
+class Costs:
+    """In the units of `Solver.cost`: the tuning, which one core does; a step; and the steps for an effective draw."""
+
+    tuning: float
+    step: float
+    steps_per_effective: float
+    warmup: int = 0
 
 
 class SamplerPlan(ABC):
@@ -20,12 +34,23 @@ class SamplerPlan(ABC):
         """Refuse, before any work, a model that this sampler cannot fit."""
 
     @abstractmethod
+    def costs(self, model: Model, solver: SolverPlan, settings: FitSettings) -> Costs:
+        """What a usual posterior of this model takes."""
+
+    @abstractmethod
     def tune(self, model: Model, solver: Solver, rng: np.random.Generator, checkpoint: Checkpoint) -> Sampler:
         """Do the warm-up that all chains share."""
 
 
 class Collapsed(SamplerPlan):
-    name, words = "collapsed", "Markov chain Monte Carlo with the Gaussian effects integrated out"
+    name, words = "collapsed", "Monte Carlo with the Gaussian effects integrated out"
+
+    def costs(self, model: Model, solver: SolverPlan, settings: FitSettings) -> Costs:
+        of_solver = solver.step_cost(model, settings)
+        tuning = collapsed.tuning_cost(model, of_solver)
+        if len(build_prior(model).layout.swept):
+            return Costs(tuning, collapsed.chain_step_cost(model, of_solver), 2.0, 100)
+        return Costs(tuning, collapsed.lattice_draw_cost(model, of_solver), collapsed.DRAWS_PER_EFFECTIVE)
 
     def tune(self, model: Model, solver: Solver, rng: np.random.Generator, checkpoint: Checkpoint) -> Sampler:
         from r2d2core.sampling.collapsed.tuning import tune
@@ -36,6 +61,13 @@ class Collapsed(SamplerPlan):
 class Latent(SamplerPlan):
     name, words = "latent", "Markov chain Monte Carlo"
 
+    def costs(self, model: Model, solver: SolverPlan, settings: FitSettings) -> Costs:
+        of_solver = solver.latent_costs(model, settings)
+        step = 2 * latent.transition_cost(model, of_solver)
+        return Costs(
+            latent.tuning_cost(model, of_solver), step, latent.effective_draw_cost(model, of_solver) / step, 10
+        )
+
     def tune(self, model: Model, solver: Solver, rng: np.random.Generator, checkpoint: Checkpoint) -> Sampler:
         from r2d2core.sampling.latent.tuning import tune
 
@@ -45,6 +77,10 @@ class Latent(SamplerPlan):
 
 class Gibbs(SamplerPlan):
     name, words = "gibbs", "the paper's Gibbs sampler"
+
+    def costs(self, model: Model, solver: SolverPlan, settings: FitSettings) -> Costs:
+        """It needs hundreds of steps for an effective draw."""
+        return Costs(0, 1.5 * solver.step_cost(model, settings) + 2e7, 300, 2000)
 
     def check(self, model: Model) -> None:
         from r2d2core.sampling.gibbs.sampler import check_gibbs

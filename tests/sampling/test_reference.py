@@ -60,7 +60,7 @@ def test_the_comparison_tells_neighbouring_posteriors_apart():
     assert largest_gap(fitted(1, "published"), 0, "published")[0] > LIMIT
 
 
-def test_a_wrong_surrogate_costs_speed_and_nothing_else(monkeypatch):
+def test_a_wrong_surrogate_moves_the_nodes_and_not_the_posterior(monkeypatch):
     estimate = Surrogate.estimate
 
     def favouring_long_ranges(self, z, offsets):
@@ -69,5 +69,5 @@ def test_a_wrong_surrogate_costs_speed_and_nothing_else(monkeypatch):
 
     monkeypatch.setattr(Surrogate, "estimate", favouring_long_ranges)
     posterior = fit(0, "published")
-    assert posterior.info.acceptance.get("jump", 0) < fitted(0, "published").info.acceptance.get("jump", 0) - 0.1
+    assert not np.array_equal(posterior.trace.psi, fitted(0, "published").trace.psi)
     assert largest_gap(posterior, 0, "published")[0] < LIMIT

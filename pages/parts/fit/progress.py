@@ -43,7 +43,7 @@ def _progress(run: Run) -> None:
             # Drawn only when they have grown, since the page and the fit share the cores.
             chart(cached(trace_plot, json.dumps(traces))(traces, columns=4), f"traces-{run.id}")
         elif status.state == "running":
-            st.caption("The sampler first tunes itself to your data. The time left and the traces come after that.")
+            st.caption("The sampler first tunes itself to your data. The traces come after that.")
 
 
 def _ending(run: Run) -> None:

@@ -37,7 +37,7 @@ def enclose(nodes: Nodes, cloud: Floats, offsets: Floats) -> tuple[Surrogate, bo
 
 
 def _profile(surrogate: Surrogate, z: Floats, offsets: Floats) -> Floats:
-    """The log density at the best x = log sigma2. It is about -n x / 2 - A exp(-x), so its slope says how far that is."""
+    """The log density at the best x = log sigma2. It is about -n x / 2 - A exp(-x), so one slope locates that."""
     half, moved = surrogate.marginal.rows / 2, z + _NOISE_STEP * np.eye(z.shape[1])[0]
     here, there = (np.maximum(surrogate.estimate(each, offsets).log_density, -1e15) for each in (z, moved))
     ratio = np.clip(1 + (there - here) / _NOISE_STEP / half, 0.5, 2)

@@ -20,6 +20,7 @@ import numpy as np
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
 from r2d2core.sampling.chains import Advance, Tally, Task
+from r2d2core.sampling.collapsed import costs
 from r2d2core.sampling.collapsed.marginal import GaussianEffects, Marginal, Work
 from r2d2core.sampling.collapsed.nodes import UNFACTORISABLE
 from r2d2core.sampling.conditionals import Conditionals, Leading
@@ -28,9 +29,6 @@ from r2d2core.sampling.lattice_error import Nodes
 from r2d2core.sampling.proposal import Proposal
 from r2d2core.sampling.trace import Stretch
 
-_DRAWS_PER_NODE, _TYPICAL_DRAWS = (12, 12, 12, 2.5, 2.2, 2), 2000
-"""By the number of spatial parameters. With these, among so many draws, the lattice adds about half to the variance of a
-quantile. Its part falls as nodes^-(1 + 1/d), so with more draws the nodes need only grow as draws^(d / (d + 1))."""
 _FEWEST_NODES = 32
 """Of a stretch, whose weights are normalised among themselves. With fewer, that would bias its tails."""
 _STRETCH_COST = 2e10
@@ -43,8 +41,6 @@ _CANDIDATES_PER_DRAW = 2.3
 """With this many, few candidates have a weight so far above the rest that they are kept twice."""
 _SURPLUS, _SURPLUS_SDS = 1.05, 3
 """A stretch aims at more draws than it needs: for the error in the normalising constant, and for that of chance."""
-_NODE_OVERHEAD, _DRAW_OVERHEAD = 4e7, 3e6
-"""Python's part of the work, in the units of `Solver.cost`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +51,16 @@ class LatticeSampler:
     proposal: Proposal
     log_evidence: float
     warmup: int = 0
-    draws_per_effective: float = 1.9
+    draws_per_effective: float = costs.DRAWS_PER_EFFECTIVE
     notes: tuple[str, ...] = ()
 
     @property
     def draws_per_node(self) -> float:
-        return _DRAWS_PER_NODE[min(len(self.marginal.spatial), len(_DRAWS_PER_NODE) - 1)]
+        return costs.draws_per_node(self.marginal.model)
 
     @property
     def cost(self) -> float:
-        return (self.marginal.solver.cost + _NODE_OVERHEAD) / self.draws_per_node + _DRAW_OVERHEAD
+        return costs.lattice_draw_cost(self.marginal.model, self.marginal.solver.cost)
 
     @property
     def stretch_steps(self) -> int:
@@ -86,7 +82,7 @@ class LatticeSampler:
     def advance(self, task: Task, rng: np.random.Generator) -> Advance:
         """The state that is handed on is the latest estimate of `log_evidence`."""
         dimension, steps = max(len(self.marginal.spatial), 1), task.batch.length * task.thin
-        economy = max(steps * task.batch.stretches / _TYPICAL_DRAWS, 1) ** (1 / (max(dimension, 2) + 1))
+        economy = max(steps * task.batch.stretches / costs.TYPICAL_DRAWS, 1) ** (1 / (max(dimension, 2) + 1))
         size = max(round(steps / self.draws_per_node / economy), _FEWEST_NODES)
         lattice = Lattice(dimension, task.batch.stretches, size)
         numbers, shift = lattice.block(task.place), np.random.default_rng(task.batch.seed).random(lattice.dimension)

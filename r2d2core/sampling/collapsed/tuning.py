@@ -47,6 +47,9 @@ _GOOD_EFFICIENCY, _PLATEAU = 0.3, 1.15
 """Tuning can end once the pool has had the first, unless the last round gained by more than the second."""
 _FRONTIER_GAP, _FRONTIER_MASS = 3, 0.004
 """States up to this far beyond the nodes call for more of them, until they hold no more than this mass."""
+_RIDGE_EMPHASIS, _LAST_OF_RIDGE = 0.4, 0.02
+"""The ridge narrows as the range grows, so its far end would get no part of the mixture to itself. A state counts in
+inverse proportion to this power of the mass at longer ranges, which is taken to be at least the second."""
 _LONG_TAILED = 0.49
 """A log variance whose density falls more slowly than exp(x / 2) has a left tail long enough to need compressing."""
 _ROUND_FRACTION = 0.3
@@ -143,7 +146,12 @@ class _Tuner:
 
     def _reshape(self, z: Floats, weights: Floats) -> None:
         if np.count_nonzero(weights) > self.marginal.size + 6:
-            mixture = Mixture.fit(self.axes.fold(z[weights > 0]), weights[weights > 0], self.rng)
+            z, weights = z[weights > 0], weights[weights > 0]
+            if self.marginal.model.kernel.has_range:
+                longest_first = np.argsort(-z[:, self.marginal.first_psi])
+                beyond = np.cumsum(weights[longest_first]) / weights.sum()
+                weights[longest_first] *= (beyond + _LAST_OF_RIDGE) ** -_RIDGE_EMPHASIS
+            mixture = Mixture.fit(self.axes.fold(z), weights, self.rng)
             self.proposal = Proposal(mixture, self.axes)
 
     def _sweep(self) -> Sweep | None:
