@@ -36,6 +36,9 @@ class PriorKeywords(ReadKeywords, PlacementKeywords, total=False):
     covariates: Sequence[str]
     groups: Sequence[str]
     varying: Sequence[str]
+    time: str | None
+    space_time: Literal["ar1", "independent", "none"]
+    date_order: Literal["dmy", "mdy", "ymd"] | None
     categorical: Sequence[str]
     reference: Mapping[str, str | float]
     raw_response: bool

@@ -2,6 +2,7 @@
 
 PANELS = {
     "Model": ("response", "transform", "coords", "crs", "covariates", "groups", "varying", "kernel", "nu"),
+    "Time": ("time", "space_time", "date_order"),
     "Prior": ("prior", "a", "b", "belief", "belief_weight", "construction", "allocation"),
     "Sampling": ("chains", "draws", "warmup", "cores", "seed", "sampler", "solver"),
     "Counts and proportions": ("family", "exposure", "trials", "overdispersion", "baseline"),
@@ -27,7 +28,7 @@ WITHOUT_FLAG = ("statements",)
 """These come from a file alone."""
 
 PLACEHOLDERS = {
-    **dict.fromkeys(("response", "covariates", "groups", "varying", "categorical"), "COL"),
+    **dict.fromkeys(("response", "covariates", "groups", "varying", "categorical", "time"), "COL"),
     **dict.fromkeys(("exposure", "trials", "block", "key", "region_key"), "COL"),
     "regions": "FILE",
     "coords": "X Y",

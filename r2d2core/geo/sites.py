@@ -33,6 +33,7 @@ class Sites:
     located: False where the data have no coordinates. Each row is then a site, and its coordinates are NaN.
     on_ground: the coordinates are not degrees, but `points` and `plane` are those of their longitude and latitude.
     remedies: the values of settings that would mend what the design warns of.
+    times, parent: (m,) where these are cells, each a site at a time: that time, and the fitted site's number.
     """
 
     index: Ints
@@ -52,6 +53,8 @@ class Sites:
     located: bool = True
     on_ground: bool = field(default=False, metadata={"saved": "if set"})
     remedies: dict[str, Any] = field(default_factory=dict, metadata={"saved": "never"})
+    times: Floats | None = field(default=None, metadata={"saved": "never"})
+    parent: Ints | None = field(default=None, metadata={"saved": "never"})
 
     def __len__(self) -> int:
         return len(self.points)
@@ -121,7 +124,7 @@ def unlocated_sites(count: int, line: float = 0.0) -> Sites:
 
 def some_sites(sites: Sites, chosen: Ints) -> Sites:
     """One site for each of the chosen, in their order and with no neighbours."""
-    names = ("coordinates", "points", "plane", "blocks", "polygons")
+    names = ("coordinates", "points", "plane", "blocks", "polygons", "times", "parent")
     arrays = {name: values[chosen] for name in names if (values := getattr(sites, name)) is not None}
     return replace(sites, index=np.arange(len(chosen)), edges=None, **arrays)
 

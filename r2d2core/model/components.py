@@ -10,16 +10,19 @@ from functools import cached_property
 import numpy as np
 
 from r2d2core.base.arrays import Floats
+from r2d2core.geo.sites import Sites
 from r2d2core.model.design import Design
 from r2d2core.model.families import FAMILIES
 from r2d2core.model.families.family import Family
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.kernels.kernel import Kernel
 from r2d2core.model.kernels.parameters import Parameter
+from r2d2core.model.kernels.separable import Separable
 from r2d2core.model.prior import PRIORS, Prior
 from r2d2core.model.spec import ModelSpec
 from r2d2core.model.terms import TERMS
 from r2d2core.model.terms.term import Field, LowRank
+from r2d2core.model.timeline import are_stations, build_cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,16 @@ class Model:
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         """What each entry of psi is."""
-        return tuple(parameter for field in self.fields for parameter in field.kernel.parameters)
+        entries = (enumerate(field.kernel.parameters, field.parameters.start) for field in self.fields)
+        return tuple({entry: parameter for own in entries for entry, parameter in own}.values())
+
+    @cached_property
+    def cells(self) -> Sites:
+        """Where the fields have their values: the sites, or with time the sites at their times."""
+        sites, timeline = self.design.sites, self.design.timeline
+        if timeline is None:
+            return sites
+        return build_cells(sites, timeline, not self.kernel.reaches_new_sites or are_stations(sites, timeline))
 
     @property
     def prior(self) -> type[Prior]:
@@ -97,15 +109,16 @@ class Model:
         return np.array([field.multiplier(self.design.x) for field in self.fields]).reshape(-1, len(self.design))
 
     def signal(self, coefficients: Floats, fields: Floats, rows: slice = slice(None)) -> Floats:
-        """The linear predictor (..., n) from coefficients (..., q) and field values (..., fields, sites)."""
-        of_fields = fields[..., self.design.sites.index[rows]] * self.multipliers[:, rows]
+        """The linear predictor (..., n) from coefficients (..., q) and field values (..., fields, cells)."""
+        of_fields = fields[..., self.cells.index[rows]] * self.multipliers[:, rows]
         return coefficients @ self.features[rows].T + of_fields.sum(-2)
 
 
 def build_model(spec: ModelSpec, design: Design) -> Model:
     """Lay out the components that a spec asks for."""
     kernel, low_rank, fields = KERNELS[spec.kernel](spec, design), list[LowRank](), list[Field]()
+    lasting = Separable(kernel, kernel, None) if design.timeline and kernel.has_field else kernel
     for term in TERMS.values():
         low_rank += term.low_rank(spec, design, 1 + sum(len(part.columns) for part in low_rank))
-        fields += term.fields(spec, design, kernel, fields[-1].parameters.stop if fields else 0)
+        fields += term.fields(spec, design, lasting, max((field.parameters.stop for field in fields), default=0))
     return Model(spec, design, kernel, tuple(low_rank), tuple(fields))

@@ -1,11 +1,12 @@
 """`Design`: the arrays that a model is fitted to, with the frozen transforms that made them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.geo.sites import Sites
 from r2d2core.model.response_scale import ResponseScale
+from r2d2core.model.timeline import Timeline
 from r2d2core.tables.values import Grouping
 
 
@@ -44,6 +45,7 @@ class Design:
     warnings: what the user should look at, in plain sentences.
     notes: the choices that were made, such as how the coordinates were taken.
     site_names: each row's entry in the column that names the sites, if there is one.
+    timeline: the rows' times, if the model has time.
     """
 
     rows: Ints
@@ -59,6 +61,7 @@ class Design:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     site_names: Grouping | None = None
+    timeline: Timeline | None = field(default=None, metadata={"saved": "if set"})
 
     def __len__(self) -> int:
         return len(self.y)

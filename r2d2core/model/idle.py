@@ -18,6 +18,9 @@ def idle_warnings(spec: ModelSpec) -> list[str]:
         if name in RANGE_SETTINGS and not KERNELS[spec.kernel].has_range:
             idle["a kernel with a range"].append(name)
             continue
+        if name in ("space_time", "date_order") and spec.time is None:
+            idle["a time column"].append(name)
+            continue
         if name in ("a", "b") and spec.belief:
             idle["a model without named beliefs"].append(name)
             continue
@@ -32,4 +35,4 @@ def idle_warnings(spec: ModelSpec) -> list[str]:
 
 
 def _has_other_terms(spec: ModelSpec) -> bool:
-    return bool(spec.all_covariates or spec.groups or spec.overdispersion)
+    return bool(spec.all_covariates or spec.groups or spec.overdispersion or spec.time)

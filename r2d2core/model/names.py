@@ -19,6 +19,7 @@ _MEANINGS = {
     "anisotropy_ratio": "Longest range over shortest",
     "anisotropy_angle": "Direction of longest range, degrees from east",
     "dependence": "Spatial dependence",
+    "tau": "Time scale (τ)",
     "intercept": "Intercept",
 }
 _COUNT_MEANINGS = _MEANINGS | {"w": "Variance of the signal (W)", "sigma2_theta": "Spatial variance (σ²θ)"}

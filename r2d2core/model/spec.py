@@ -14,6 +14,7 @@ from r2d2core.model.kernels import KERNELS
 from r2d2core.model.prior import PRIORS
 from r2d2core.model.response_scale import Transform
 from r2d2core.model.statement import Statement
+from r2d2core.tables.times import DateOrder
 
 UNNAMED_RESPONSE = "the response"
 """Stands in where only the prior is asked for, and no response is named."""
@@ -38,6 +39,7 @@ MAX_BELIEFS, MAX_BELIEF_NAME = 12, 60
 ADDED_IN_FORMAT = dict.fromkeys(
     ("true_distances", "snap", "link_islands", "belief", "belief_weight", "location_share", "statements"), 2
 )
+ADDED_IN_FORMAT |= dict.fromkeys(("time", "space_time", "date_order"), 2)
 """Settings that the first format lacks. JSON has them only where they are used, so their defaults may never change."""
 
 
@@ -62,6 +64,14 @@ class ModelSpec(Options):
     )
     raw_response: bool = Field(
         default=False, description="Apply the intercept and noise priors in the response's own units, unstandardised."
+    )
+
+    time: str | None = Field(default=None, description="The column of years, numbers or dates, for repeated surveys.")
+    space_time: Literal["ar1", "independent", "none"] = Field(
+        default="ar1", description="With a time: the map changes gradually (ar1), afresh each time, or not at all."
+    )
+    date_order: DateOrder | None = Field(
+        default=None, description="The order of day, month and year in a date such as 03/04/2021."
     )
 
     family: Annotated[str, OneOf(FAMILIES)] = Field(
@@ -239,7 +249,7 @@ class ModelSpec(Options):
                 self.coords is not None and self.coords[0] == self.coords[1]
             ),
             "With no spatial term, covariate or group there is nothing to fit. Add one.": (
-                not kernel.has_field and not roles and not self.overdispersion
+                not kernel.has_field and not roles and not self.overdispersion and not self.time
             ),
             "The smoothness nu belongs to the Matérn kernel. Choose the kernel 'matern', or leave nu out.": misplaced(
                 "nu"

@@ -82,7 +82,7 @@ def _simulate_curves(model: Model) -> Curves:
     solver, rows, signals = _solver(model), sampled_rows(model), []
     for psi in rng.permuted(nodes.reshape(_NODES, -1), axis=0):
         shares = np.exp(draw_log_shares(model, rng, each))
-        fields = rng.standard_normal((each, len(model.fields), len(model.design.sites)))
+        fields = rng.standard_normal((each, len(model.fields), len(model.cells)))
         try:
             fields = solver.field_prior(psi).correlate(np.sqrt(shares[:, low_rank:, None]) * fields)
         except np.linalg.LinAlgError:
@@ -130,7 +130,7 @@ def match_belief(curves: Curves, belief: Beta) -> GeneralisedBetaPrime:
 
 def _solver(model: Model) -> LatentSolver:
     """Chosen by the model alone, so that the prior does not depend on the settings of a fit."""
-    small = len(model.fields) * len(model.design.sites) <= _MOST_DENSE_VALUES
+    small = len(model.fields) * len(model.cells) <= _MOST_DENSE_VALUES
     solver = DENSE.build(model) if small else build_solver(model, FitSettings())
     assert isinstance(solver, LatentSolver)
     return solver

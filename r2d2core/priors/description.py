@@ -106,5 +106,8 @@ def describe_priors(spec: ModelSpec, design: Design) -> dict[str, str]:
 
 def describe_kernel(model: Model) -> dict[str, str]:
     """The part of the description that concerns the kernel's parameters."""
-    each = " Each varying slope has its own, with the same prior." if len(model.fields) > 1 else ""
-    return {parameter.heading: parameter.prior(model)[1] + each for parameter in model.parameters}
+    each = " Each varying slope has its own, with the same prior." if model.spec.varying else ""
+    return {
+        parameter.heading: parameter.prior(model)[1] + (each if parameter in model.kernel.parameters else "")
+        for parameter in model.parameters
+    }

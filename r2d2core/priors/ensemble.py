@@ -116,7 +116,7 @@ def build_ensemble(model: Model, settings: FitSettings) -> Ensemble:
         alpha[own], beta[own] = moments[-1].gamma(np.exp(log_shares[own]))
         s[own], fields, at_rows = simulate_s(model, correlations, log_shares[own], rng)
         sampled.append(at_rows)
-        kept.append(fields[: math.ceil(KEPT_MAPS / len(nodes)), :1].copy())
+        kept.append(fields[: math.ceil(KEPT_MAPS / len(nodes)), :1, : len(model.design.sites)].copy())
     typical = sorted(moments, key=lambda at_node: at_node.traces.sum())[len(nodes) // 2]
     require_variation(typical)
     spatial = np.stack(kept, axis=1).reshape(-1, len(model.design.sites))[:KEPT_MAPS]
@@ -145,7 +145,7 @@ def simulate_s(
 
 
 def node_count(model: Model, solver: Solver) -> int:
-    affordable = min(_NODE_OPERATIONS / max(solver.cost, 1), _NODE_SITES / len(model.design.sites))
+    affordable = min(_NODE_OPERATIONS / max(solver.cost, 1), _NODE_SITES / len(model.cells))
     return int(np.clip(affordable, *_NODES)) if model.parameters else 1
 
 

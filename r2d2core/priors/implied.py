@@ -160,9 +160,14 @@ def _inverse_moment(spec: ModelSpec, at: Conditional, order: int) -> float:
 
 def _signal_rank(model: Model) -> int:
     """Counted exactly only where it is small enough to make a moment infinite."""
-    index = model.design.sites.index
-    if model.fields and len(model.design.sites) > 5:
+    index = model.cells.index
+    if model.kernel.has_field and len(model.design.sites) > 5:
         return len(model.design.sites) - 1
+    if (timeline := model.design.timeline) is not None:
+        changes = any(field.parameters.start == 0 for field in model.fields[1:])
+        if len(timeline) > 5:
+            return len(timeline) - 1
+        index = index if changes else timeline.index
     by_site = [multiplier[:, None] * (index[:, None] == np.unique(index)) for multiplier in model.multipliers]
     columns = np.hstack([model.features, *by_site])
     return int(np.linalg.matrix_rank(columns.T @ columns, hermitian=True)) - 1

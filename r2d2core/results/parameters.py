@@ -19,15 +19,17 @@ def named_draws(model: Model, trace: Trace) -> dict[str, Floats]:
     design, response = model.design, model.design.response
     log_w = np.logaddexp.reduce(trace.log_variances, axis=-1)
     kernels = [field.kernel.report(trace.psi[..., field.parameters], design.sites.scale) for field in model.fields]
+    plain = [kernel for field, kernel in zip(model.fields, kernels, strict=True) if field.slope_of is None]
 
-    named = {"r2": special.expit(trace.logit_r2), "w": np.exp(log_w), **(kernels[0] if kernels else {})}
+    named = {"r2": special.expit(trace.logit_r2), "w": np.exp(log_w)}
+    named |= {name: values for kernel in plain for name, values in kernel.items()}
     if model.family.has_noise:
         named["sigma2"] = np.exp(trace.log_sigma2) * response.scale**2
-    if model.fields:
+    if model.kernel.has_field:
         named["sigma2_theta"] = np.exp(trace.log_variances[..., len(model.low_rank)])
     for index, name in enumerate(model.names):
         named[f"phi[{name}]"] = np.exp(trace.log_variances[..., index] - log_w)
-    for field, kernel in zip(model.fields[1:], kernels[1:], strict=True):
+    for field, kernel in zip(model.fields[len(plain) :], kernels[len(plain) :], strict=True):
         named |= {f"{name}[{field.name}]": values for name, values in kernel.items()}
 
     standardised = trace.coefficients[..., 1 : 1 + len(design.columns)]

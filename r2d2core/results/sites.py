@@ -16,11 +16,15 @@ _SITES_AT_ONCE = 4096
 
 def site_table(model: Model, trace: Trace) -> pd.DataFrame:
     """A row for each row used, on the modelled scale. A slope is the whole slope there, per unit of its covariate."""
-    design, sites = model.design, model.design.sites
+    design, sites = model.design, model.cells
     theta = {name: np.zeros(len(sites)) for name in ("median", "sd", "q2.5", "q97.5", "p_positive")}
-    slopes: dict[str, Floats] = {}
+    slopes, parts = dict[str, Floats](), dict[str, Floats]()
+    if design.timeline is not None:
+        theta = _by_site(whole_field(model, trace.fields), 0.0, design.response.scale)
     for index, field in enumerate(model.fields):
-        if field.slope_of is None:
+        if field.slope_of is None and design.timeline is not None:
+            parts[f"{field.name}_mean"] = trace.field_mean[index, sites.index] * design.response.scale
+        elif field.slope_of is None:
             streamed = {"sd": trace.field_sd[index] * design.response.scale, "p_positive": trace.field_positive[index]}
             theta |= _by_site(trace.fields[:, index], 0.0, design.response.scale) | streamed
         else:
@@ -31,7 +35,7 @@ def site_table(model: Model, trace: Trace) -> pd.DataFrame:
     observed = design.response.to_modelled(design.y / model.size)
     fitted = design.response.to_modelled(model.family.reported_mean(trace.fitted))
     results = {f"theta_{name}": values[sites.index] for name, values in theta.items()}
-    results |= {"observed": observed, "fitted": fitted, "residual": observed - fitted} | slopes
+    results |= {"observed": observed, "fitted": fitted, "residual": observed - fitted} | parts | slopes
     if model.family.ratio_effects:
         overall, ends = model.overall_rate, []
         for means in _row_means(model, trace):
@@ -40,8 +44,16 @@ def site_table(model: Model, trace: Trace) -> pd.DataFrame:
         results |= zip(("fitted_q2.5", "fitted_q97.5", "p_above_overall"), np.hstack(ends), strict=True)
     own = {design.site_names.name: design.site_names.labels} if design.site_names else {}
     own |= zip(sites.names, sites.coordinates[sites.index].T, strict=True)
+    if (timeline := design.timeline) is not None:
+        times = np.array(timeline.labels, dtype=object) if timeline.scale.dated else timeline.values
+        own[timeline.name] = times[timeline.index]
     own = {f"{name} (column)" if name == "row" or name in results else name: values for name, values in own.items()}
     return pd.DataFrame({"row": design.rows} | own | results)
+
+
+def whole_field(model: Model, fields: np.ndarray) -> np.ndarray:
+    """(..., cells) from (..., fields, cells): the lasting effect, the trend and the changing effect together."""
+    return fields[..., : sum(field.slope_of is None for field in model.fields), :].sum(axis=-2)
 
 
 def exceedance(model: Model, trace: Trace, threshold: float) -> Floats:

@@ -16,11 +16,13 @@ from r2d2core.geo.crs import check_self_contained
 from r2d2core.geo.sites import Sites
 from r2d2core.model.design import Column, Design, LeftOut
 from r2d2core.model.response_scale import ResponseScale
+from r2d2core.model.timeline import Timeline
 from r2d2core.runs import layout
 from r2d2core.runs.arrays import load_arrays, save_arrays
+from r2d2core.tables.times import TimeScale
 from r2d2core.tables.values import Grouping
 
-_CLASSES = {cls.__name__: cls for cls in (Design, ResponseScale, Column, Grouping, Sites, LeftOut)}
+_CLASSES = {cls.__name__: cls for cls in (Design, ResponseScale, Column, Grouping, Sites, LeftOut, Timeline, TimeScale)}
 
 
 def save_design(folder: Path, design: Design) -> None:
@@ -82,6 +84,7 @@ def _check(design: Design) -> None:
     rows, sites = len(design), design.sites
     factors = filter(None, (*design.groups, design.site_names))
     codes = [(sites.index, len(sites)), *((factor.codes, len(factor.levels)) for factor in factors)]
+    codes += [(design.timeline.index, len(design.timeline))] if design.timeline is not None else []
     agree = (
         design.x.shape == (rows, len(design.columns))
         and design.rows.shape == (rows,)

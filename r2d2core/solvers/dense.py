@@ -43,11 +43,11 @@ class DensePlan:
         return rows**2 * ((1 + len(model.fields)) * (rows / 3 + 100) + width)
 
     def latent_costs(self, model: Model, settings: FitSettings | None = None) -> tuple[float, float]:
-        values = len(model.fields) * len(model.design.sites)
+        values = len(model.fields) * len(model.cells)
         return values**2 * (1.5 * values + 700 + 3 * model.shared_width), 30 * values**2
 
     def obstacle(self, model: Model, settings: FitSettings) -> str | None:
-        rows, values = len(model.design), len(model.fields) * len(model.design.sites)
+        rows, values = len(model.design), len(model.fields) * len(model.cells)
         if rows > MAX_DENSE_ROWS:
             return f"{rows:,} rows are too many for the dense solver, which takes {MAX_DENSE_ROWS:,}."
         if not model.family.conjugate and values > MAX_DENSE_ROWS:
@@ -67,8 +67,8 @@ class DenseSolver:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        rows, self.site_count = len(model.design), len(model.design.sites)
-        self.index = model.design.sites.index
+        rows, self.site_count = len(model.design), len(model.cells)
+        self.index = model.cells.index
         self.one_row_per_site = np.array_equal(self.index, np.arange(self.site_count))
         self.diagonal = _diagonal(rows)
         self.cost, self.latent_costs = DensePlan().step_cost(model), DensePlan().latent_costs(model)
@@ -109,13 +109,13 @@ class DenseSolver:
 
     @cached_property
     def _table(self) -> Pairs:
-        return Pairs.table(self.model.design.sites)
+        return Pairs.table(self.model.cells)
 
     @cached_property
     def _pairs(self) -> Pairs:
         # Freeing one large block teaches glibc to keep freed matrices for reuse, which saves a tenth of each step.
         np.empty(_LARGE_BLOCK)
-        return Pairs(self.model.design.sites, self.model.design.sites, *np.triu_indices(self.site_count))
+        return Pairs(self.model.cells, self.model.cells, *np.triu_indices(self.site_count))
 
     @cached_property
     def _site_pairs(self) -> Ints:

@@ -11,7 +11,7 @@ from r2d2core.solvers.kriging import JITTER
 
 def site_precisions(model: Model, precisions: Floats) -> Floats:
     """(fields, fields, sites): the diagonal of each Z_f' P Z_g, where Z_f takes field f to the rows."""
-    sites, xs = model.design.sites, model.multipliers
+    sites, xs = model.cells, model.multipliers
     return np.array([[np.bincount(sites.index, precisions * x * other, len(sites)) for other in xs] for x in xs])
 
 

@@ -17,6 +17,7 @@ from r2d2core.model.data.identities import identity_warning
 from r2d2core.model.data.scaling import centre_and_scale, standardise
 from r2d2core.model.data.separation import find_separation
 from r2d2core.model.data.site_names import site_names
+from r2d2core.model.data.timing import build_timeline
 from r2d2core.model.design import Column, Design, LeftOut
 from r2d2core.model.families import FAMILIES
 from r2d2core.model.kernels import KERNELS
@@ -24,6 +25,7 @@ from r2d2core.model.response_scale import ResponseScale
 from r2d2core.model.spec import ModelSpec
 from r2d2core.tables import sizes
 from r2d2core.tables.table import Table
+from r2d2core.tables.times import read_times
 from r2d2core.tables.values import (
     Grouping,
     Numbers,
@@ -64,6 +66,8 @@ def build_design(
     axes = [located.east, located.north] if located else []
     in_use = [column for column in (response, size, *axes, *covariates, *groups, block) if column is not None]
     gaps = {column.name: column.missing if isinstance(column, Numbers) else column.codes < 0 for column in in_use}
+    if (times := read_times(table, spec.time, spec.date_order) if spec.time else None) is not None:
+        gaps[times.name] = times.missing
     if KERNELS[spec.kernel].needs_regions:
         gaps["geometry"] = np.array([shape is None for shape in table.geometry])
     used, left_out = _complete_rows(table, gaps, remarks)
@@ -102,10 +106,12 @@ def build_design(
     sites = _sites(table, located, used, spec, remarks)
     if block is not None:
         sites = _with_blocks(sites, _factor(block, used, "block", remarks), rows)
+    timeline = times and build_timeline(table, times, used, sites, spec, remarks)
     warnings = (*table.concerns(list(gaps)), *remarks.warnings)
     own = _own_correlation(correlation, used, spec)
     notes, names = tuple(remarks.notes), site_names(table, used, sites)
     design = Design(rows, y, scale, x, columns, tuple(groups), sites, exposure, own, left_out, warnings, notes, names)
+    design = replace(design, timeline=timeline)
     separation = find_separation(design, family) if with_response else None
     return replace(design, warnings=(*warnings, separation.warning)) if separation else design
 

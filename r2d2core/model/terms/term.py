@@ -39,9 +39,10 @@ class LowRank:
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """K = diag(x) Sigma(psi) diag(x), with one value per site.
+    """K = diag(x) Sigma(psi) diag(x), with one value for each of `Model.cells`.
 
-    x is column `slope_of` of the design, or 1 for the spatial effect theta. `parameters` is its part of psi.
+    x is column `slope_of` of the design, or 1 for the spatial effect theta. `parameters` is its part of psi, which
+    another field may share.
     """
 
     name: str
@@ -95,4 +96,4 @@ class Term:
 
 def column_component(column: str) -> str:
     """The name of a column's component, kept apart from the names that the terms have for their own."""
-    return f"{column} (column)" if column in ("fixed", "spatial", "overdispersion") else column
+    return f"{column} (column)" if column in ("fixed", "spatial", "overdispersion", "time", "space_time") else column

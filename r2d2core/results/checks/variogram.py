@@ -82,7 +82,7 @@ def variograms(
         progress(Progress("Simulating variograms", number, len(draws)))
         fields = np.sqrt(draws.variances[number, low:, None]) * solver.at(draws.psi[number]).draw(rng, 1)[0]
         trend = features @ draws.coefficients[number, :width]
-        eta = trend + (fields[:, design.sites.index] * model.multipliers).sum(axis=0)
+        eta = trend + (fields[:, model.cells.index] * model.multipliers).sum(axis=0)
         y = eta + np.sqrt(draws.scatter[number]) * rng.standard_normal(len(eta))
         if not model.family.conjugate:
             y = model.family.empirical_predictor(model.family.draw(rng, y, model.size), model.size)

@@ -22,6 +22,7 @@ def check_gibbs(model: Model) -> None:
         f"the prior '{spec.prior}'": not model.prior.takes_belief,
         "the exact construction": spec.construction != "published",
         "named beliefs": bool(spec.belief),
+        "time": spec.time is not None,
         "varying slopes": len(model.fields) > 1,
     }
     for what, asked in beyond.items():
