@@ -85,7 +85,7 @@ def compare(problem: Problem, draws: int, gibbs_steps: int, peer_draws: int, tar
 
 
 def cost() -> Iterator[Figure]:
-    """At about 470 sites, over 4,000 draws. The Swiss rainfall is included if FIELD_FILES names the gallery's folder."""
+    """At about 470 sites, over 4,000 draws. With FIELD_FILES at the gallery's folder, the Swiss rainfall too."""
     problems = {"bench471": bench471()}
     if folder := os.environ.get("FIELD_FILES"):
         spec = ModelSpec(**CASES["swiss"][1])

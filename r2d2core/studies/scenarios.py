@@ -85,6 +85,7 @@ def _core_scenarios() -> dict[str, Scenario]:
 
 
 _POOL: dict[str, Any] = {"belief": {"low": (2, 10), "high": (12, 4)}, "belief_weight": {"low": 2}}
+_LONG: dict[str, Any] = {"range_log_mean": 0.0, "a": 20, "b": 2}
 _CLASSICAL = {"coefficient_variance": 0.5, "variance_shape": 3, "variance_scale": 2}
 
 
@@ -96,6 +97,10 @@ def _counts(title: str, family: str, size: float | None, choices: Mapping[str, A
 
 
 SCENARIOS: dict[str, Scenario] = _core_scenarios() | {
+    "long-range": Scenario("A range near the study area's size, little noise", _LONG, rows=50, covariates=1),
+    "long-range-exact": Scenario(
+        "The same under the exact construction", _LONG | {"construction": "exact"}, rows=50, covariates=1
+    ),
     "vague-spherical": Scenario(
         "Vague prior, spherical kernel, groups",
         {"prior": "vague", "kernel": "spherical", "range_median": 500, **_CLASSICAL},

@@ -29,8 +29,8 @@ from r2d2core.sampling.sweep import Sweep
 from r2d2core.solvers.moments import Moments
 from r2d2core.solvers.solver import Solver
 
-_POWER = 0.55
-"""A normal density to this power has sds 1.35 times as large. Nearly three quarters of the draws still count."""
+_POWER = 0.5
+"""A normal density to this power has twice the variance. In two dimensions, three quarters of the draws still count."""
 _ROUNDS, _POOLED_ROUNDS, _VERIFIED_ROUNDS = 14, 3, 2
 """The most rounds, and how many of the latest are pooled to steady the mixture, and how many the final pool must have.
 A round stays in the pool only if its surrogate passed the test, or else a tail that it missed would stay thin."""
@@ -48,8 +48,8 @@ _GOOD_EFFICIENCY, _PLATEAU = 0.3, 1.15
 _FRONTIER_GAP, _FRONTIER_MASS = 3, 0.004
 """States up to this far beyond the nodes call for more of them, until they hold no more than this mass."""
 _RIDGE_EMPHASIS, _LAST_OF_RIDGE = 0.4, 0.02
-"""The ridge narrows as the range grows, so its far end would get no part of the mixture to itself. A state counts in
-inverse proportion to this power of the mass at longer ranges, which is taken to be at least the second."""
+"""In the kernel's other parameters the ridge narrows as the range grows, so its far end would get no part of the
+mixture. A state counts inversely to this power of the mass at longer ranges, taken to be at least the second."""
 _LONG_TAILED = 0.49
 """A log variance whose density falls more slowly than exp(x / 2) has a left tail long enough to need compressing."""
 _ROUND_FRACTION = 0.3
@@ -147,7 +147,7 @@ class _Tuner:
     def _reshape(self, z: Floats, weights: Floats) -> None:
         if np.count_nonzero(weights) > self.marginal.size + 6:
             z, weights = z[weights > 0], weights[weights > 0]
-            if self.marginal.model.kernel.has_range:
+            if self.marginal.model.kernel.has_range and len(self.marginal.model.parameters) > 1:
                 longest_first = np.argsort(-z[:, self.marginal.first_psi])
                 beyond = np.cumsum(weights[longest_first]) / weights.sum()
                 weights[longest_first] *= (beyond + _LAST_OF_RIDGE) ** -_RIDGE_EMPHASIS
