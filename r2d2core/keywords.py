@@ -42,6 +42,10 @@ class PriorKeywords(ReadKeywords, PlacementKeywords, total=False):
     categorical: Sequence[str]
     reference: Mapping[str, str | float]
     raw_response: bool
+    weights: str | None
+    error_sd: str | None
+    censored: bool
+    detection_limit: str | float | None
     family: str
     exposure: str | None
     trials: str | None

@@ -19,6 +19,7 @@ from r2d2core.model.kernels.kernel import Kernel
 from r2d2core.model.kernels.parameters import Parameter
 from r2d2core.model.kernels.separable import Separable
 from r2d2core.model.prior import PRIORS, Prior
+from r2d2core.model.row_facts import RowFacts
 from r2d2core.model.spec import ModelSpec
 from r2d2core.model.terms import TERMS
 from r2d2core.model.terms.term import Field, LowRank
@@ -73,6 +74,15 @@ class Model:
     def size(self) -> Floats:
         """(n,): the exposure or the trials, and 1 where there are none."""
         return np.ones(len(self.design)) if self.design.size is None else self.design.size
+
+    @cached_property
+    def facts(self) -> RowFacts:
+        return self.design.facts or RowFacts.plain(len(self.design))
+
+    @property
+    def conjugate(self) -> bool:
+        """Whether the effects can be integrated out, leaving a covariance in proportion to sigma2."""
+        return self.family.conjugate and self.facts.only_weights
 
     @property
     def overall_rate(self) -> float:

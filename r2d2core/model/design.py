@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.geo.sites import Sites
 from r2d2core.model.response_scale import ResponseScale
+from r2d2core.model.row_facts import RowFacts
 from r2d2core.model.timeline import Timeline
 from r2d2core.tables.values import Grouping
 
@@ -61,6 +62,7 @@ class Design:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     site_names: Grouping | None = None
+    facts: RowFacts | None = field(default=None, metadata={"saved": "if set"})
     timeline: Timeline | None = field(default=None, metadata={"saved": "if set"})
 
     def __len__(self) -> int:

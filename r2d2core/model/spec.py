@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_serializer, model_validator
@@ -13,6 +14,7 @@ from r2d2core.model.families import FAMILIES
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.prior import PRIORS
 from r2d2core.model.response_scale import Transform
+from r2d2core.model.row_facts import ROW_SETTINGS
 from r2d2core.model.statement import Statement
 from r2d2core.tables.times import DateOrder
 
@@ -40,6 +42,7 @@ ADDED_IN_FORMAT = dict.fromkeys(
     ("true_distances", "snap", "link_islands", "belief", "belief_weight", "location_share", "statements"), 2
 )
 ADDED_IN_FORMAT |= dict.fromkeys(("time", "space_time", "date_order"), 2)
+ADDED_IN_FORMAT |= dict.fromkeys(ROW_SETTINGS, 2)
 """Settings that the first format lacks. JSON has them only where they are used, so their defaults may never change."""
 
 
@@ -72,6 +75,17 @@ class ModelSpec(Options):
     )
     date_order: DateOrder | None = Field(
         default=None, description="The order of day, month and year in a date such as 03/04/2021."
+    )
+
+    weights: str | None = Field(
+        default=None, description="The column of weights, such as the samples in each mean. More weight, less noise."
+    )
+    error_sd: str | None = Field(
+        default=None, description="The column of known measurement errors, as sds of the response after any transform."
+    )
+    censored: bool = Field(default=False, description="Fit cells of the response such as <0.5 and >2000 as bounds.")
+    detection_limit: str | None = Field(
+        default=None, description="Censored: the limit for cells such as ND or <LOD, as a number or a column."
     )
 
     family: Annotated[str, OneOf(FAMILIES)] = Field(
@@ -211,6 +225,25 @@ class ModelSpec(Options):
         if re.fullmatch(r"epsg:[0-9]{1,7}", text):
             return text.upper()
         raise ValueError(f"The crs cannot be {crs!r}. Use auto, planar, lonlat or a code such as EPSG:28992.")
+
+    @field_validator("detection_limit", mode="before")
+    @classmethod
+    def _limit_as_text(cls, limit: Any) -> Any:
+        return repr(float(limit)) if isinstance(limit, Real) and not isinstance(limit, bool) else limit
+
+    @model_validator(mode="after")
+    def _check_row_facts(self) -> Self:
+        family = FAMILIES[self.family]
+        if misplaced := [name for name in ROW_SETTINGS if name not in family.settings and not self._is_default(name)]:
+            instead = f" Give each row's effort as its {family.size_setting} instead." if family.size_setting else ""
+            raise ValueError(
+                f"The setting '{misplaced[0]}' describes a row's normal noise, and the {family.words.title} family has "
+                f"none. Choose the Gaussian family, with a transform if need be, or leave it out."
+                + (instead if misplaced[0] == "weights" else "")
+            )
+        if self.detection_limit is not None and not self.censored:
+            raise ValueError("A detection limit belongs to a censored response. Add --censored, or leave it out.")
+        return self
 
     @model_validator(mode="after")
     def _check_beliefs(self) -> Self:

@@ -16,13 +16,17 @@ from r2d2core.geo.crs import check_self_contained
 from r2d2core.geo.sites import Sites
 from r2d2core.model.design import Column, Design, LeftOut
 from r2d2core.model.response_scale import ResponseScale
+from r2d2core.model.row_facts import RowFacts
 from r2d2core.model.timeline import Timeline
 from r2d2core.runs import layout
 from r2d2core.runs.arrays import load_arrays, save_arrays
 from r2d2core.tables.times import TimeScale
 from r2d2core.tables.values import Grouping
 
-_CLASSES = {cls.__name__: cls for cls in (Design, ResponseScale, Column, Grouping, Sites, LeftOut, Timeline, TimeScale)}
+_CLASSES = {
+    cls.__name__: cls
+    for cls in (Design, ResponseScale, Column, Grouping, Sites, LeftOut, RowFacts, Timeline, TimeScale)
+}
 
 
 def save_design(folder: Path, design: Design) -> None:
@@ -81,13 +85,14 @@ def _unpack(value: Any, arrays: dict[str, Any]) -> Any:
 
 def _check(design: Design) -> None:
     """The sizes must agree and be within the limits, because the model allocates by them."""
-    rows, sites = len(design), design.sites
+    rows, sites, facts = len(design), design.sites, design.facts
     factors = filter(None, (*design.groups, design.site_names))
     codes = [(sites.index, len(sites)), *((factor.codes, len(factor.levels)) for factor in factors)]
     codes += [(design.timeline.index, len(design.timeline))] if design.timeline is not None else []
     agree = (
         design.x.shape == (rows, len(design.columns))
         and design.rows.shape == (rows,)
+        and (facts is None or facts.relative.shape == facts.known.shape == facts.side.shape == (rows,))
         and sites.coordinates.shape == sites.plane.shape == (len(sites), 2)
         and all(index.shape == (rows,) and 0 <= index.min() <= index.max() < count for index, count in codes)
     )

@@ -97,4 +97,4 @@ def choose_sampler(model: Model, settings: FitSettings) -> SamplerPlan:
     """The default setting, 'collapsed', leads to the latent sampler where the effects cannot be integrated out."""
     if settings.sampler == Gibbs.name:
         return Gibbs()
-    return Collapsed() if model.family.conjugate else Latent()
+    return Collapsed() if model.conjugate else Latent()

@@ -177,7 +177,7 @@ def choose_solver(model: Model, settings: FitSettings) -> str:
 
 def _is_small(model: Model) -> bool:
     """Sparse work grows with the cube of the fields. Dense work does so only where they are not integrated out."""
-    if model.family.conjugate:
+    if model.conjugate:
         return len(model.design) <= CROSSOVER_ROWS * len(model.fields)
     return len(model.design.sites) <= CROSSOVER_SITES
 

@@ -50,6 +50,10 @@ def read_bounded(table: Table, name: str) -> Bounded:
     return Bounded(Numbers(name, values, numbers.missing), side, bare, doubts)
 
 
+def has_bounds(table: Table, name: str) -> bool:
+    return bool(read_bounded(table, name).side.any())
+
+
 def _as_numbers(table: Table, name: str, cells: pd.Series) -> tuple[Floats, tuple[str, ...]]:
     """By the rules of any column. Where the cells do not show their decimal mark, the rest of the file may."""
     columns, remarks = {name: pa.array(cells.tolist(), pa.string())}, Remarks()

@@ -14,6 +14,7 @@ from r2d2core.model.data import checks
 from r2d2core.model.data.coordinates import Located, guess_coordinates, locate, place_sites
 from r2d2core.model.data.distances import with_distances
 from r2d2core.model.data.identities import identity_warning
+from r2d2core.model.data.row_facts import RowColumns
 from r2d2core.model.data.scaling import centre_and_scale, standardise
 from r2d2core.model.data.separation import find_separation
 from r2d2core.model.data.site_names import site_names
@@ -59,6 +60,8 @@ def build_design(
     response = read_numbers(table, spec.response) if with_response or spec.response in table else None
     if response is not None and not with_response and response.missing.all():
         response = None
+    known = RowColumns(table, spec, response if with_response else None)
+    response = known.response or response
     size = read_numbers(table, size_name) if size_name else None
     covariates = [_read_covariate(table, name, spec) for name in spec.all_covariates]
     groups = [read_labels(table, name) for name in spec.groups]
@@ -68,10 +71,12 @@ def build_design(
     gaps = {column.name: column.missing if isinstance(column, Numbers) else column.codes < 0 for column in in_use}
     if (times := read_times(table, spec.time, spec.date_order) if spec.time else None) is not None:
         gaps[times.name] = times.missing
+    gaps |= {column.name: column.missing | gaps.get(column.name, False) for column in known.in_use}
     if KERNELS[spec.kernel].needs_regions:
         gaps["geometry"] = np.array([shape is None for shape in table.geometry])
     used, left_out = _complete_rows(table, gaps, remarks)
     rows = table.rows[used]
+    known.check_bounds(used)
 
     def numbers(column: Numbers, remedy: str = "") -> Floats:
         values = require_numbers(table, column, used, remedy)
@@ -86,6 +91,7 @@ def build_design(
     if with_response and response is not None:
         y, scale = family.working_response(observed := numbers(response), exposure, rows, spec, remarks)
         responses = [values for values in (observed, y) if np.ptp(values) > 0]
+    facts = known.facts(used, scale, y if with_response else None, remarks)
 
     terms: list[Numbers | Grouping] = []
     for covariate in covariates:
@@ -112,6 +118,7 @@ def build_design(
     notes, names = tuple(remarks.notes), site_names(table, used, sites)
     design = Design(rows, y, scale, x, columns, tuple(groups), sites, exposure, own, left_out, warnings, notes, names)
     design = replace(design, timeline=timeline)
+    design = replace(design, facts=facts)
     separation = find_separation(design, family) if with_response else None
     return replace(design, warnings=(*warnings, separation.warning)) if separation else design
 

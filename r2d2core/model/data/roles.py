@@ -13,6 +13,7 @@ from r2d2core.base.text import counted, listing, name_cells, quote, quoted
 from r2d2core.model.data.checks import missing_codes
 from r2d2core.model.data.coordinates import guess_coordinates, named_like_coordinate
 from r2d2core.model.data.identities import find_identity, numeric_columns, some_rows
+from r2d2core.tables.bounds import has_bounds
 from r2d2core.tables.table import Table, plain
 from r2d2core.tables.values import (
     Numbers,
@@ -65,6 +66,8 @@ def explained_guess(table: Table) -> tuple[dict[str, Any], dict[str, str]]:
     roles: dict[str, Any] = {"coords": coords, "covariates": (), "groups": ()}
     if table.has_polygons:
         roles["kernel"] = "leroux" if _regions_touch(table) else "exponential"
+    if not numeric and (censored := [name for name in about if about[name][0] == "mixed" and has_bounds(table, name)]):
+        return roles | {"response": censored[0]}, {name: why[name] for name in why if name != censored[0]}
     if not numeric:
         return roles, why
 

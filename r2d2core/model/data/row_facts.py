@@ -219,6 +219,10 @@ def facts_of_new_rows(table: Table, spec: ModelSpec, design: Design) -> tuple[Ro
         if not given.any():
             notes.append(f"With no {quote(name)} given, a new observation has {otherwise}.")
         else:
-            rest = "" if given.all() else f" With no usable value, as in {name_rows(table.rows[~given])}, it has {otherwise}."
+            rest = (
+                ""
+                if given.all()
+                else f" With no usable value, as in {name_rows(table.rows[~given])}, it has {otherwise}."
+            )
             notes.append(f"A new observation's noise follows its {quote(name)}.{rest}")
     return facts, notes

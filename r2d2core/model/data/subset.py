@@ -28,6 +28,7 @@ def subset_design(design: Design, positions: ArrayLike, keep_sites: bool = False
         sites=replace(design.sites, index=index) if keep_sites else take_sites(design.sites, index),
         size=None if design.size is None else design.size[chosen],
         correlation=correlation,
+        facts=design.facts and design.facts.take(chosen),
         timeline=design.timeline and design.timeline.take(chosen),
         site_names=design.site_names and replace(design.site_names, codes=design.site_names.codes[chosen]),
     )

@@ -13,6 +13,7 @@ from r2d2core.base.text import name_cells, quote
 from r2d2core.model.data.scaling import centre_and_scale
 from r2d2core.model.families.family import OR_MISSING, Family, Numbers, Words
 from r2d2core.model.response_scale import TRANSFORMS, ResponseScale
+from r2d2core.model.row_facts import ROW_SETTINGS
 
 if TYPE_CHECKING:
     from r2d2core.model.spec import ModelSpec
@@ -22,7 +23,7 @@ _DOMAINS = {"log": "above 0", "log1p": "above -1", "sqrt": "of 0 or more"}
 
 class Gaussian(Family):
     name, label, words = "gaussian", "Measurement", Words("Gaussian", "mean", "mean")
-    settings = ("transform", "raw_response", "noise_shape", "noise_scale")
+    settings = ("transform", "raw_response", "noise_shape", "noise_scale", *ROW_SETTINGS)
     has_noise = conjugate = True
 
     def link(self, mean: Numbers) -> Floats:

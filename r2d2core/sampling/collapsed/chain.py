@@ -165,7 +165,7 @@ class CollapsedChain:
         """Tried at every step. Whether a move is refused depends on the effects, so that must not decide it."""
         here = self.point
         effects = self.marginal.draw_effects(here.z[None], here.offsets, here.work, self.rng)
-        remainder = float(self.marginal.log_remainder(effects.logit_r2[0]))
+        remainder = float(self.marginal.remainder_of(effects)[0])
         if self.tally.decide("effects", remainder - here.remainder, self.rng):
             self.point = replace(here, effects=effects, remainder=remainder)
 
@@ -203,4 +203,4 @@ class CollapsedChain:
         if marginal.prior.r2_factor is None:
             return _Point(z, offsets, work, density)
         effects = effects or marginal.draw_effects(z[None], offsets, work, self.rng)
-        return _Point(z, offsets, work, density, effects, float(marginal.log_remainder(effects.logit_r2[0])))
+        return _Point(z, offsets, work, density, effects, float(marginal.remainder_of(effects)[0]))

@@ -173,7 +173,7 @@ class _Selection:
         log_weights = marginal.log_density(z, self.offsets, work) - self.sampler.proposal.log_density(z)
         if marginal.prior.r2_factor is not None:
             effects = marginal.draw_effects(z, self.offsets, work, self.rng)
-            log_weights += marginal.log_remainder(effects.logit_r2)
+            log_weights += marginal.remainder_of(effects)
         return np.where(np.isfinite(log_weights), log_weights, -np.inf), effects
 
     def _keep(self, node: int, work: Work, z: Floats, log_weights: Floats, effects: GaussianEffects | None) -> None:

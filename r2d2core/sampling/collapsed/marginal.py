@@ -11,6 +11,9 @@ is boiled down to a `Reduction` of the size of the features.
 The exact construction multiplies the joint density by g(log s), where s is the variance of the realised signal over
 sigma2. Part of that factor, exp(-t s), is Gaussian in the effects: it multiplies the data's precision by
 `inflation` = 1 + 2t / (n - 1). The density here includes it, and `log_remainder` is what is left.
+
+Weights w make the noise sigma2 / w_i. Multiplying each row by the root of its weight restores the form above, with
+weighted means throughout. The Gaussian part then holds the *weighted* variance of the signal, and g the plain one.
 """
 
 from dataclasses import dataclass
@@ -47,7 +50,7 @@ _MOST_STORED_KERNELS = 12
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """With M = I + sum_f v_f K_f and Q an orthonormal basis of the features and y, for one state or a batch.
+    """With M = I + sum_f v_f K_f and Q an orthonormal basis of the weighted features and y, for one state or a batch.
 
     root: (..., r, r) upper triangular, with root root' = (Q' M^-1 Q)^-1.
     """
@@ -96,10 +99,17 @@ class Marginal:
         self.field_entries = np.flatnonzero(self.prior.layout.mixing[:, self.low :].any(axis=1))
         self.spatial = np.concatenate([self.field_entries, np.arange(self.first_psi, self.size)])
 
-        self.mean_gap = model.design.y.mean() - model.spec.intercept_mean
-        self.centred_y = model.design.y - model.design.y.mean()
-        self.basis = _orthonormal([*model.features.T, self.centred_y])
-        self.features, self.y = self.basis.T @ model.features, self.basis.T @ self.centred_y
+        self.noise, self.weights = model.facts.relative, 1 / model.facts.relative
+        self.weighted, self.total_weight = bool(np.any(self.weights != 1)), float(self.weights.sum())
+        spread = (self.total_weight - self.weights @ self.weights / self.total_weight) / (self.rows - 1)
+        self.log_weighting = float(np.log(spread))
+        """The log of the weighted variance over the plain one, for a signal that is unrelated to the weights."""
+
+        mean, roots = self._mean(model.design.y), np.sqrt(self.weights)
+        self.mean_gap, self.centred_y = mean - model.spec.intercept_mean, model.design.y - mean
+        features, y = roots[:, None] * model.features, roots * self.centred_y
+        basis = _orthonormal([*features.T, y])
+        self.basis, self.features, self.y = basis / roots[:, None], basis.T @ features, basis.T @ y
         self.batch = max(_NUMBERS_AT_ONCE // self.features.size, 1)
 
     def log_variances(self, z: Floats, offsets: Floats) -> Floats:
@@ -118,7 +128,8 @@ class Marginal:
             return None
         layout, correlations = self.prior.layout, self.solver.at(psi)
         try:
-            factor = correlations.factor(np.exp(free @ layout.mixing[self.field_entries] + layout.offsets)[self.low :])
+            variances = np.exp(free @ layout.mixing[self.field_entries] + layout.offsets)[self.low :]
+            factor = correlations.factor(variances, self.noise if self.weighted else None)
             whitened = factor.whiten(self.basis)
         except np.linalg.LinAlgError:
             return None
@@ -126,7 +137,8 @@ class Marginal:
         if failed:
             return None
         moments = correlations.moments() if self.prior.needs_moments else None
-        reduction = Reduction(np.asarray(factor.log_determinant), lapack.dtrtri(upper)[0], moments)
+        log_determinant = factor.log_determinant + np.log(self.weights).sum()
+        reduction = Reduction(np.asarray(log_determinant), lapack.dtrtri(upper)[0], moments)
         return Work(correlations, factor, whitened, reduction)
 
     def log_prior(self, z: Floats, offsets: Floats, moments: Moments | None) -> Floats:
@@ -161,11 +173,21 @@ class Marginal:
         return np.where(np.isfinite(values), values, -np.inf)
 
     def log_remainder(self, logit_r2: Floats | float) -> Floats:
-        """log g + t s, or 0 if the prior has no such factor."""
+        """log g + t s, or 0 if the prior has no such factor.
+
+        With weights this takes the log of the weighted s, and is only typical. `remainder_of` is exact.
+        """
         if self.prior.r2_factor is None:
             return np.zeros(np.shape(logit_r2))
-        rate = (self.inflation - 1) * (self.rows - 1) / 2
-        return self.prior.r2_factor.log_density_logit(logit_r2) + rate * np.exp(logit_r2)
+        return self.prior.r2_factor.log_density_logit(logit_r2 - self.log_weighting) + self._rate * np.exp(logit_r2)
+
+    def remainder_of(self, effects: GaussianEffects) -> Floats:
+        if not self.weighted or self.prior.r2_factor is None:
+            return self.log_remainder(effects.logit_r2)
+        signal = self.model.signal(effects.coefficients, effects.fields)
+        weighted = np.square(signal - self._mean(signal)[:, None]) @ self.weights / (self.rows - 1)
+        weighted_s = np.exp(effects.logit_r2) * weighted / np.maximum(signal.var(axis=1, ddof=1), 1e-300)
+        return self.prior.r2_factor.log_density_logit(effects.logit_r2) + self._rate * weighted_s
 
     def expected_remainder(self, logit_r2: Floats) -> Floats:
         """Roughly log E exp(remainder), over effects whose logit R² scatters about these values.
@@ -181,10 +203,11 @@ class Marginal:
         if factor is None:
             return True
         logit_r2, weights = logit_r2[weights > 0], weights[weights > 0]
-        slopes = (factor.log_density_logit(logit_r2 + 1e-4) - factor.log_density_logit(logit_r2 - 1e-4)) / 2e-4
+        plain = logit_r2 - self.log_weighting
+        slopes = (factor.log_density_logit(plain + 1e-4) - factor.log_density_logit(plain - 1e-4)) / 2e-4
         wanted = float(1 - 2 * (weights @ slopes) / (weights @ np.exp(logit_r2) + 1e-300) / (self.rows - 1))
         self.typical_logit = typical = float(weights @ logit_r2 / weights.sum())
-        around = factor.log_density_logit(typical + np.array([-0.01, 0, 0.01]))
+        around = factor.log_density_logit(typical - self.log_weighting + np.array([-0.01, 0, 0.01]))
         curvature = max(-float(np.diff(around, 2)[0]) / 0.01**2, 0)
         scatter = min(_SCATTER / (self.rows * self.inflation * np.exp(typical) + 1e-300), _MOST_SCATTER)
         self.softening = 1 / (1 + scatter * curvature)
@@ -214,7 +237,7 @@ class Marginal:
             variances = inflation * np.exp(self.log_variances(z, offsets)[..., : self.low])
             covariance = (variances @ self._kernels).reshape(*z.shape[:-1], *spread.shape[-2:])
         covariance += spread
-        covariance[..., 0, 0] += self.rows * self._level_variance(z, inflation) - 1
+        covariance[..., 0, 0] += self.total_weight * self._level_variance(z, inflation) - 1
         return covariance
 
     def draw_effects(self, z: Floats, offsets: Floats, work: Work, rng: np.random.Generator) -> GaussianEffects:
@@ -227,8 +250,9 @@ class Marginal:
         field_sds = np.sqrt(inflation) * np.exp(self.log_variances(z, offsets)[:, self.low :, None] / 2)
         coefficients = np.sqrt(variances) * rng.standard_normal(variances.shape)
         fields = field_sds * work.correlations.draw(rng, count)
-        noise = rng.standard_normal((count, self.rows))
-        noise += (np.sqrt(self._level_variance(z, inflation)) * rng.standard_normal(count) - noise.mean(1))[:, None]
+        noise = np.sqrt(self.noise) * rng.standard_normal((count, self.rows))
+        level = np.sqrt(self._level_variance(z, inflation)) * rng.standard_normal(count)
+        noise += (level - self._mean(noise))[:, None]
         residual = (self.centred_y / inflation + self.mean_gap) / unit - model.signal(coefficients, fields) - noise
 
         whitened, spread = work.factor.whiten(residual.T), work.reduction.spread
@@ -243,8 +267,8 @@ class Marginal:
         fields = unit[..., None] * (fields + work.factor.smooth(whitened))
 
         signal = model.signal(coefficients, fields)
-        precision = self.rows / sigma2 + 1 / model.spec.intercept_variance
-        shift = self.rows / sigma2 * (self.mean_gap - signal.mean(axis=1)) / precision
+        precision = self.total_weight / sigma2 + 1 / model.spec.intercept_variance
+        shift = self.total_weight / sigma2 * (self.mean_gap - self._mean(signal)) / precision
         coefficients[:, 0] = model.spec.intercept_mean + shift + rng.standard_normal(count) / np.sqrt(precision)
         return GaussianEffects(coefficients, fields, np.log(np.maximum(signal.var(axis=1, ddof=1), 1e-300)) - z[:, 0])
 
@@ -270,13 +294,22 @@ class Marginal:
         kernels = (self.features * self.model.loadings[:, None, :]) @ self.features.T
         return kernels.reshape(self.low, len(self.features) ** 2)
 
+    @property
+    def _rate(self) -> float:
+        """t."""
+        return (self.inflation - 1) * (self.rows - 1) / 2
+
+    def _mean(self, values: Floats) -> Floats:
+        """Weighted, over the rows on the last axis."""
+        return values @ self.weights / self.total_weight if self.weighted else values.mean(axis=-1)
+
     def _variances(self, z: Floats, offsets: Floats, inflation: float) -> Floats:
         """Of the coefficients over sigma2 / inflation; 0 for the intercept."""
         return inflation * np.exp(self.log_variances(z, offsets)[..., : self.low]) @ self.model.loadings
 
     def _level_variance(self, z: Floats, inflation: float) -> Floats:
         """Of the intercept plus the noise's mean, whose precision is not inflated, over sigma2 / inflation."""
-        return inflation * (self.model.spec.intercept_variance * np.exp(-z[..., 0]) + 1 / self.rows)
+        return inflation * (self.model.spec.intercept_variance * np.exp(-z[..., 0]) + 1 / self.total_weight)
 
 
 def _orthonormal(columns: list[Floats]) -> Floats:

@@ -21,6 +21,7 @@ def check_gibbs(model: Model) -> None:
         f"the {spec.family} family": not model.family.conjugate,
         f"the prior '{spec.prior}'": not model.prior.takes_belief,
         "the exact construction": spec.construction != "published",
+        "weights, known errors or bounds": model.design.facts is not None,
         "named beliefs": bool(spec.belief),
         "time": spec.time is not None,
         "varying slopes": len(model.fields) > 1,
