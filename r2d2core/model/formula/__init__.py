@@ -1,0 +1,1 @@
+"""Model formulas: their terms, their grammar, and the settings that they stand for."""
