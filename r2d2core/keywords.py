@@ -28,12 +28,15 @@ class ReadKeywords(TypedDict, total=False):
 
 
 class PriorKeywords(ReadKeywords, PlacementKeywords, total=False):
+    formula: str | None
     response: str
     transform: Literal["none", "log", "log1p", "sqrt"]
     coords: Sequence[str] | None
     crs: str
     true_distances: bool
     covariates: Sequence[str]
+    smooth: Sequence[str]
+    terms: Sequence[str]
     groups: Sequence[str]
     varying: Sequence[str]
     time: str | None

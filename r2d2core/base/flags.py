@@ -1,6 +1,6 @@
 """What a setting is called on the command line."""
 
-_SINGULAR = {"covariates": "covariate", "groups": "group", "shares": "share", "quantiles": "quantile"}
+_SINGULAR = {"covariates": "covariate", "groups": "group", "shares": "share", "quantiles": "quantile", "terms": "term"}
 
 
 def flag_name(setting: str) -> str:

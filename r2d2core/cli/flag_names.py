@@ -1,12 +1,25 @@
 """What each setting is called on the command line, and where `--help` lists it."""
 
 PANELS = {
-    "Model": ("response", "transform", "coords", "crs", "covariates", "groups", "varying", "kernel", "nu"),
+    "Model": (
+        "formula",
+        "response",
+        "transform",
+        "coords",
+        "crs",
+        "covariates",
+        "smooth",
+        "groups",
+        "varying",
+        "kernel",
+        "nu",
+    ),
     "Time": ("time", "space_time", "date_order"),
     "Prior": ("prior", "a", "b", "belief", "belief_weight", "construction", "allocation"),
     "Sampling": ("chains", "draws", "warmup", "cores", "seed", "sampler", "solver"),
     "Counts and proportions": ("family", "exposure", "trials", "overdispersion", "baseline"),
     "More on the model": (
+        "terms",
         "categorical",
         "reference",
         "anisotropic",
@@ -28,7 +41,7 @@ WITHOUT_FLAG = ("statements",)
 """These come from a file alone."""
 
 PLACEHOLDERS = {
-    **dict.fromkeys(("response", "covariates", "groups", "varying", "categorical", "time"), "COL"),
+    **dict.fromkeys(("response", "covariates", "smooth", "groups", "varying", "categorical", "time"), "COL"),
     **dict.fromkeys(("exposure", "trials", "block", "key", "region_key"), "COL"),
     "regions": "FILE",
     "coords": "X Y",

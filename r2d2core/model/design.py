@@ -5,25 +5,64 @@ from dataclasses import dataclass, field
 
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.geo.sites import Sites
+from r2d2core.model.formula.syntax import Variable
 from r2d2core.model.response_scale import ResponseScale
 from r2d2core.model.row_facts import RowFacts
+from r2d2core.model.splines import Spline
 from r2d2core.model.timeline import Timeline
 from r2d2core.tables.values import Grouping
 
 
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """A column of the table in the user's units. A factor has `levels`, and its values are their positions."""
+
+    name: str
+    values: Floats
+    levels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Part:
+    """One factor of a product: a variable about `centre`, or the mark of a `level`, whose position is `code`."""
+
+    variable: Variable
+    centre: float = 0.0
+    level: str | None = None
+    code: int | None = None
+
+    @property
+    def name(self) -> str:
+        return self.variable.label if self.level is None else f"{self.variable.column}={self.level}"
+
+    def of(self, values: Floats) -> Floats:
+        return self.variable.of(values, self.centre) if self.code is None else (values == self.code) - self.centre
+
+
 @dataclass(frozen=True)
 class Column:
-    """One column of X: (value - centre) / scale. A dummy has the `level` it marks and its `reference`."""
+    """One column of X: (value - centre) / scale. A dummy has the `level` it marks and its `reference`.
+
+    The value is the table's column `source`, or else the product of the `parts` of the term that `source` labels.
+    """
 
     source: str
     centre: float
     scale: float
     level: str | None = None
     reference: str | None = None
+    parts: tuple[Part, ...] = field(default=(), metadata={"saved": "if set"})
 
     @property
     def name(self) -> str:
+        if self.parts:
+            return ":".join(part.name for part in self.parts)
         return self.source if self.level is None else f"{self.source}={self.level}"
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The columns of the table that it is made from."""
+        return tuple(part.variable.column for part in self.parts) or (self.source,)
 
 
 @dataclass(frozen=True)
@@ -46,6 +85,8 @@ class Design:
     warnings: what the user should look at, in plain sentences.
     notes: the choices that were made, such as how the coordinates were taken.
     site_names: each row's entry in the column that names the sites, if there is one.
+    inputs: the covariates that the `parts` of columns are made from.
+    smooths: the basis of each curve.
     timeline: the rows' times, if the model has time.
     """
 
@@ -64,6 +105,8 @@ class Design:
     site_names: Grouping | None = None
     facts: RowFacts | None = field(default=None, metadata={"saved": "if set"})
     timeline: Timeline | None = field(default=None, metadata={"saved": "if set"})
+    inputs: tuple[Covariate, ...] = field(default=(), metadata={"saved": "if set"})
+    smooths: tuple[Spline, ...] = field(default=(), metadata={"saved": "if set"})
 
     def __len__(self) -> int:
         return len(self.y)

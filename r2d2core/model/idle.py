@@ -35,4 +35,4 @@ def idle_warnings(spec: ModelSpec) -> list[str]:
 
 
 def _has_other_terms(spec: ModelSpec) -> bool:
-    return bool(spec.all_covariates or spec.groups or spec.overdispersion or spec.time)
+    return bool(spec.all_covariates or spec.group_columns or spec.overdispersion or spec.time)

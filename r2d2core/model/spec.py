@@ -11,15 +11,15 @@ from pydantic import BeforeValidator, Field, field_validator, model_serializer, 
 from r2d2core.base.errors import InputError
 from r2d2core.base.options import OneOf, Options
 from r2d2core.model.families import FAMILIES
+from r2d2core.model.formula.settings import UNNAMED_RESPONSE as UNNAMED_RESPONSE
+from r2d2core.model.formula.settings import check_terms, expanded, formula_text, right_side
+from r2d2core.model.formula.syntax import Formula
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.prior import PRIORS
 from r2d2core.model.response_scale import Transform
 from r2d2core.model.row_facts import ROW_SETTINGS
 from r2d2core.model.statement import Statement
 from r2d2core.tables.times import DateOrder
-
-UNNAMED_RESPONSE = "the response"
-"""Stands in where only the prior is asked for, and no response is named."""
 
 
 def split_pair(pair: Any) -> Any:
@@ -43,12 +43,17 @@ ADDED_IN_FORMAT = dict.fromkeys(
 )
 ADDED_IN_FORMAT |= dict.fromkeys(("time", "space_time", "date_order"), 2)
 ADDED_IN_FORMAT |= dict.fromkeys(ROW_SETTINGS, 2)
+ADDED_IN_FORMAT |= dict.fromkeys(("smooth", "terms"), 2)
 """Settings that the first format lacks. JSON has them only where they are used, so their defaults may never change."""
 
 
 class ModelSpec(Options):
     """A spatial regression and its prior. Frozen, validated and JSON-serialisable."""
 
+    formula: str | None = Field(
+        default=None, exclude=True, description="The response and the terms at once: log(y) ~ a*b + s(z) + (1|g)."
+    )
+    """It is spelled out into the other settings, and then reads back as the formula that they amount to."""
     response: str = Field(min_length=1, description="The column to explain.")
     transform: Transform = Field(default="none", description="Applied to the response before the fit.")
     coords: tuple[str, str] | None = Field(
@@ -59,6 +64,8 @@ class ModelSpec(Options):
         default=False, description="For a map projection: measure distances on the ground, not on the map."
     )
     covariates: Names = Field(default=(), description="A column that may explain the response.")
+    smooth: Names = Field(default=(), description="A numeric covariate whose effect is a curve.")
+    terms: Names = Field(default=(), description="A term as in a formula, such as log(x), a:b or (x|g).")
     groups: Names = Field(default=(), description="A grouping column; each level gets its own effect.")
     varying: Names = Field(default=(), description="A numeric covariate whose slope changes over space.")
     categorical: Names = Field(default=(), description="A covariate of numeric codes to treat as categories.")
@@ -213,8 +220,28 @@ class ModelSpec(Options):
 
     @property
     def all_covariates(self) -> tuple[str, ...]:
-        """Columns with a coefficient. A varying slope varies about one, so it counts whether listed or not."""
-        return tuple(dict.fromkeys(self.covariates + self.varying))
+        """Columns that a coefficient is made from. A curve or a varying slope varies about one, so it counts too."""
+        return tuple(dict.fromkeys(each.column for product in self.right_side.products for each in product.variables))
+
+    @property
+    def group_columns(self) -> tuple[str, ...]:
+        """Columns that a group is made from, alone or with others."""
+        return tuple(dict.fromkeys(name for group in self.right_side.groups for name in group.columns))
+
+    @property
+    def right_side(self) -> Formula:
+        return right_side(self)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_out_formula(cls, values: Any) -> Any:
+        return expanded(values) if isinstance(values, Mapping) else values
+
+    @model_validator(mode="after")
+    def _write_formula(self) -> Self:
+        check_terms(self)
+        self.__dict__["formula"] = formula_text(self)
+        return self
 
     @field_validator("crs", mode="before")
     @classmethod
@@ -270,12 +297,13 @@ class ModelSpec(Options):
         def misplaced(name: str) -> bool:
             return name not in family.settings and name not in kernel.settings and not self._is_default(name)
 
-        roles = [*self.all_covariates, *self.groups]
-        repeated = [name for names in (self.covariates, self.varying, roles) for name in names if names.count(name) > 1]
+        roles = [*self.all_covariates, *(group.label for group in self.right_side.groups)]
+        lists = (self.covariates, self.varying, self.groups, roles)
+        repeated = [name for names in lists for name in names if names.count(name) > 1]
         total_share = sum(self.shares.values()) if self.shares is not None else 1.0
         conflicts = {
             f"'{self.response}' is the response, so it cannot also explain it. Take it out of the covariates "
-            "and groups.": self.response in roles,
+            "and groups.": self.response in (*roles, *self.group_columns),
             f"'{repeated[0] if repeated else ''}' is listed twice among the covariates and groups. "
             "Give it one role.": bool(repeated),
             "The two coordinates are the same column. Choose two different columns.": (
@@ -325,7 +353,7 @@ class ModelSpec(Options):
 
 def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """The settings with these changes, where a new belief about R² replaces an old one that had the other form."""
-    kept = dict(settings)
+    kept, changes = expanded(settings), expanded(changes)
     if changes.get("belief"):
         weights = kept.pop("belief_weight", None)
         if isinstance(weights, dict) and isinstance(changes["belief"], Mapping):

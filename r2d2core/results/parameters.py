@@ -5,6 +5,7 @@ from scipy import special
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
+from r2d2core.model.data.derived import uncentred
 from r2d2core.sampling.trace import Trace
 
 
@@ -35,7 +36,9 @@ def named_draws(model: Model, trace: Trace) -> dict[str, Floats]:
     standardised = trace.coefficients[..., 1 : 1 + len(design.columns)]
     slopes = standardised * response.scale / np.array([column.scale for column in design.columns])
     centres = np.array([column.centre for column in design.columns])
-    named["intercept"] = response.to_modelled(trace.coefficients[..., 0]) - slopes @ centres
+    intercept = response.to_modelled(trace.coefficients[..., 0]) - slopes @ centres
+    slopes, constant = uncentred(design.columns, slopes)
+    named["intercept"] = intercept + constant
     effects = {"beta": slopes, "beta_std": standardised}
     if model.family.ratio_effects:
         effects[model.family.words.ratio.replace(" ", "_")] = ratio(slopes)

@@ -74,14 +74,13 @@ def _by_site(fields: np.ndarray, shift: Floats | float, scale: float) -> dict[st
 
 
 def group_table(model: Model, trace: Trace) -> pd.DataFrame:
-    """A row for each level of each grouping factor, on the modelled scale."""
-    design = model.design
-    levels = [
-        (group.name, level, count)
-        for group in design.groups
-        for level, count in zip(group.levels, np.bincount(group.codes, minlength=len(group.levels)), strict=True)
-    ]
-    effects = (
-        np.concatenate(trace.coefficients[..., 1 + len(design.columns) : model.shared_width]) * design.response.scale
-    )
+    """A row for each level of each grouping factor, and for each of its slopes, on the modelled scale."""
+    levels, columns, units = [], [], []
+    for part in model.low_rank:
+        if (found := part.term.levels(part, model.design)) is not None:
+            counts = np.bincount(found.group.codes, minlength=len(part.columns))
+            levels += [(found.name, *level) for level in zip(found.group.levels, counts, strict=True)]
+            columns += part.columns.tolist()
+            units += [model.design.response.scale / found.per] * len(part.columns)
+    effects = np.concatenate(trace.coefficients[..., columns]) * units
     return pd.DataFrame(levels, columns=["group", "level", "n"]).assign(**describe(effects))

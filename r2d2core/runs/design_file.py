@@ -14,9 +14,11 @@ import numpy as np
 from r2d2core.base import limits
 from r2d2core.geo.crs import check_self_contained
 from r2d2core.geo.sites import Sites
-from r2d2core.model.design import Column, Design, LeftOut
+from r2d2core.model.design import Column, Covariate, Design, LeftOut, Part
+from r2d2core.model.formula.syntax import Variable
 from r2d2core.model.response_scale import ResponseScale
 from r2d2core.model.row_facts import RowFacts
+from r2d2core.model.splines import Spline
 from r2d2core.model.timeline import Timeline
 from r2d2core.runs import layout
 from r2d2core.runs.arrays import load_arrays, save_arrays
@@ -27,6 +29,7 @@ _CLASSES = {
     cls.__name__: cls
     for cls in (Design, ResponseScale, Column, Grouping, Sites, LeftOut, RowFacts, Timeline, TimeScale)
 }
+_CLASSES |= {cls.__name__: cls for cls in (Covariate, Part, Variable, Spline)}
 
 
 def save_design(folder: Path, design: Design) -> None:
@@ -92,11 +95,15 @@ def _check(design: Design) -> None:
     agree = (
         design.x.shape == (rows, len(design.columns))
         and design.rows.shape == (rows,)
+        and all(each.values.shape == (rows,) for each in design.inputs)
+        and all(each.column in range(len(design.columns)) for each in design.smooths)
+        and all(each.values.shape == (len(each.knots), len(each.knots) - 2) for each in design.smooths)
         and (facts is None or facts.relative.shape == facts.known.shape == facts.side.shape == (rows,))
         and sites.coordinates.shape == sites.plane.shape == (len(sites), 2)
         and all(index.shape == (rows,) and 0 <= index.min() <= index.max() < count for index, count in codes)
     )
     coefficients = len(design.columns) + sum(len(group.levels) for group in design.groups)
+    coefficients += sum(each.width for each in design.smooths)
     within_limits = (
         len(sites) <= rows <= limits.MAX_ROWS
         and coefficients <= limits.MAX_COEFFICIENTS

@@ -10,10 +10,11 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import counted, listing, name_rows, quote, quoted
 from r2d2core.geo.sites import Sites, unlocated_sites
-from r2d2core.model.data import checks
+from r2d2core.model.data import checks, derived
 from r2d2core.model.data.coordinates import Located, guess_coordinates, locate, place_sites
 from r2d2core.model.data.distances import with_distances
 from r2d2core.model.data.identities import identity_warning
+from r2d2core.model.data.nesting import read_group
 from r2d2core.model.data.row_facts import RowColumns
 from r2d2core.model.data.scaling import centre_and_scale, standardise
 from r2d2core.model.data.separation import find_separation
@@ -64,7 +65,7 @@ def build_design(
     response = known.response or response
     size = read_numbers(table, size_name) if size_name else None
     covariates = [_read_covariate(table, name, spec) for name in spec.all_covariates]
-    groups = [read_labels(table, name) for name in spec.groups]
+    groups = [read_group(table, group) for group in spec.right_side.groups]
     block = read_labels(table, spec.block) if spec.block else None
     axes = [located.east, located.north] if located else []
     in_use = [column for column in (response, size, *axes, *covariates, *groups, block) if column is not None]
@@ -102,8 +103,11 @@ def build_design(
             terms.append(replace(covariate, values=values))
     groups = [_factor(group, used, "group", remarks) for group in groups]
     widths = [len(term.levels) if isinstance(term, Grouping) else 1 for term in (*terms, *groups)]
-    sizes.check_coefficients(len(rows), sum(widths))
+    formula, inputs = spec.right_side, derived.as_covariates(terms)
+    derived.check_variables(formula, inputs, rows)
+    sizes.check_coefficients(len(rows), sum(widths) + derived.count_columns(formula, inputs, groups))
     x, columns = _covariate_matrix(terms, len(rows), spec, responses, remarks)
+    smooths = derived.fit_smooths(formula, x, columns)
     if responses and (identity := identity_warning(table, spec)):
         remarks.warnings.append(identity)
 
@@ -119,6 +123,7 @@ def build_design(
     design = Design(rows, y, scale, x, columns, tuple(groups), sites, exposure, own, left_out, warnings, notes, names)
     design = replace(design, timeline=timeline)
     design = replace(design, facts=facts)
+    design = replace(design, smooths=smooths, inputs=derived.inputs_of(columns, inputs))
     separation = find_separation(design, family) if with_response else None
     return replace(design, warnings=(*warnings, separation.warning)) if separation else design
 
@@ -127,8 +132,8 @@ def _check_roles(table: Table, spec: ModelSpec, with_response: bool, remarks: Re
     """Catch what the spec cannot: two spellings of one column."""
     names = [spec.response] if with_response or spec.response in table else []
     seen: dict[str, str] = {}
-    for name in (*names, *spec.all_covariates, *spec.groups):
-        if (column := table.find(name)) in seen:
+    for name in (*names, *spec.all_covariates, *spec.group_columns):
+        if seen.get(column := table.find(name), name) != name:
             role = "the response" if seen[column] == spec.response else "in use"
             raise InputError(f"{quote(name)} is the column {quote(column)}, which is {role} already. Give it one role.")
         seen[column] = name
@@ -156,7 +161,7 @@ def _locate(table: Table, spec: ModelSpec) -> Located | None:
 
 
 def _read_covariate(table: Table, name: str, spec: ModelSpec) -> Numbers | Grouping:
-    declared = {table.find(other) for other in (*spec.categorical, *spec.reference) if other in table}
+    declared = {table.find(other) for other in (*spec.right_side.factors, *spec.reference) if other in table}
     if table.find(name) not in declared and holds_measurements(table.column(name)):
         return read_numbers(table, name)
     if name in spec.varying:
@@ -217,8 +222,10 @@ def _covariate_matrix(
         raise InputError(
             f"Constant in the rows used, and so of no use as a covariate: {quoted(constant)}. Take it out."
         )
-    raw, columns = [np.empty((n, 0))], []
-    for term in terms:
+    raw, columns, formula = [np.empty((n, 0))], [], spec.right_side
+    plain = [product.label for product in formula.products if product.is_plain]
+    by_name = {term.name: term for term in terms}
+    for term in (by_name[name] for name in plain):
         if isinstance(term, Numbers):
             columns.append(Column(term.name, *centre_and_scale(term.values, term.name)))
             checks.check_numeric_covariate(term.name, term.values, responses, remarks)
@@ -230,6 +237,10 @@ def _covariate_matrix(
         for code, level in enumerate(term.levels[1:], start=1):
             raw.append((term.codes == code).astype(float))
             columns.append(Column(term.name, *centre_and_scale(raw[-1], term.name), level, term.levels[0]))
+    for column, values in derived.derived_columns(formula, derived.as_covariates(terms), remarks):
+        checks.check_not_response(column.name, values, responses)
+        columns.append(column)
+        raw.append(values)
     x = standardise(np.column_stack(raw), columns)
     checks.flag_collinearity(x, tuple(columns), remarks)
     return x, tuple(columns)

@@ -39,7 +39,7 @@ def flag_missing_codes(name: str, values: Floats, rows: Ints, remarks: Remarks) 
         )
 
 
-def check_numeric_covariate(name: str, values: Floats, responses: list[Floats], remarks: Remarks) -> None:
+def check_not_response(name: str, values: Floats, responses: list[Floats]) -> None:
     """`responses` is the response before and after its transform."""
     if len(values) > 3 and np.ptp(values) > 0:
         for response in responses:
@@ -47,6 +47,10 @@ def check_numeric_covariate(name: str, values: Floats, responses: list[Floats], 
                 raise InputError(
                     f"The covariate {quote(name)} is the response under another name or in other units. Take it out."
                 )
+
+
+def check_numeric_covariate(name: str, values: Floats, responses: list[Floats], remarks: Remarks) -> None:
+    check_not_response(name, values, responses)
     if len(values) >= 10 and is_serial(values):
         if named_like_identifier(name):
             raise InputError(

@@ -93,6 +93,11 @@ def derived_columns(formula: Formula, covariates: Covariates, remarks: Remarks) 
             )
 
 
+def inputs_of(columns: Sequence[Column], covariates: Covariates) -> tuple[Covariate, ...]:
+    names = dict.fromkeys(part.variable.column for column in columns for part in column.parts)
+    return tuple(covariates[name] for name in names)
+
+
 def _about_mean(part: Part, values: Mapping[str, Floats]) -> Part:
     base = replace(part, variable=replace(part.variable, power=1))
     return replace(part, centre=float(base.of(values[part.variable.column]).mean()))
@@ -110,7 +115,9 @@ def _centred(product: Product, present: set[Product]) -> set[Variable]:
             else [each]
             for each in product.variables
         ]
-        if all(Product(tuple(each for each in lower if each.power)) in present for lower in itertools.product(*choices)):
+        if all(
+            Product(tuple(each for each in lower if each.power)) in present for lower in itertools.product(*choices)
+        ):
             centred.add(variable)
     return centred
 

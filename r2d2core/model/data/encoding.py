@@ -30,7 +30,10 @@ def encode_values(design: Design, values: Mapping[str, ArrayLike]) -> Floats:
     An entry is not finite where its transform is not defined.
     """
     arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(each, dtype=float)) for each in values.values()))
-    given, raw = dict(zip(values, arrays, strict=True)), np.empty((len(arrays[0]) if arrays else 1, len(design.columns)))
+    given, raw = (
+        dict(zip(values, arrays, strict=True)),
+        np.empty((len(arrays[0]) if arrays else 1, len(design.columns))),
+    )
     dummies: dict[str, int] = {}
     for at, column in enumerate(design.columns):
         if column.parts:

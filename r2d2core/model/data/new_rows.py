@@ -13,9 +13,11 @@ from r2d2core.geo.crs import WGS84, describe_crs, on_own_datum, reproject
 from r2d2core.geo.sites import Sites, distinct_rows, sites_like, take_sites, unlocated_sites
 from r2d2core.model.data.checks import flag_missing_codes
 from r2d2core.model.data.coordinates import Located, guess_coordinates, locate, within_degrees
-from r2d2core.model.data.scaling import standardise
+from r2d2core.model.data.encoding import covariate_values, encode_values
+from r2d2core.model.data.nesting import read_group
 from r2d2core.model.design import Design
 from r2d2core.model.families import FAMILIES
+from r2d2core.model.formula.syntax import Group
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.tables.table import Table
@@ -100,8 +102,9 @@ def encode_rows(
         )
     x = _covariates(design, findings) if covariates else np.zeros((count, len(design.columns)))
     codes = np.full((count, len(design.groups)), -1)
+    written = {group.label: group for group in spec.right_side.groups}
     for at, group in enumerate(design.groups if covariates else ()):
-        codes[:, at] = _group(group, findings)
+        codes[:, at] = _group(group, written.get(group.name, Group((group.name,))), findings)
     size = _size(spec, findings)
     blocks = _blocks(spec.block, design.sites, findings) if spec.block else None
     sites, fitted_site, coordinates = _sites(spec, design.sites, crs and spec.replace(crs=crs).crs, blocks, findings)
@@ -113,7 +116,7 @@ def encode_rows(
             f"{counted((~usable).sum(), 'row')} cannot be predicted: {name_rows(table.rows[~usable])}. "
             f"The first: {findings.reasons[~usable][0]}."
         )
-    notes = (*table.concerns([*needed, *spec.groups, *design.sites.names]), *findings.notes)
+    notes = (*table.concerns([*needed, *spec.group_columns, *design.sites.names]), *findings.notes)
     return NewRows(
         table.rows,
         findings.reasons,
@@ -138,9 +141,8 @@ def _beyond(values: Floats, fitted: Floats) -> np.ndarray:
     return (values < fitted.min() - margin) | (values > fitted.max() + margin)
 
 
-def _matched(table: Table, name: str, known: tuple[str, ...]) -> tuple[Ints, np.ndarray, list[str]]:
+def _matched(factor: Grouping, known: tuple[str, ...]) -> tuple[Ints, np.ndarray, list[str]]:
     """Each row's position in `known` or -1, its label or '', and the labels that are not known."""
-    factor = read_labels(table, name)
     found = match_labels(factor.levels, known)
     unseen = [level for level, position in zip(factor.levels, found, strict=True) if position < 0]
     return np.append(found, -1)[factor.codes], factor.labels, unseen
@@ -148,38 +150,38 @@ def _matched(table: Table, name: str, known: tuple[str, ...]) -> tuple[Ints, np.
 
 def _covariates(design: Design, findings: _Findings) -> Floats:
     table = findings.table
-    raw = np.zeros((len(table), len(design.columns)))
-    for source in dict.fromkeys(column.source for column in design.columns):
-        own = [at for at, column in enumerate(design.columns) if column.source == source]
-        first = design.columns[own[0]]
-        if first.level is None:
-            values = raw[:, own[0]] = findings.numbers(read_numbers(table, source))
+    raw: dict[str, np.ndarray] = {}
+    for source, fitted in covariate_values(design).items():
+        if not (levels := fitted.levels):
+            values = raw[source] = findings.numbers(read_numbers(table, source))
             read = np.isfinite(values)
             flag_missing_codes(source, values[read], table.rows[read], Remarks(warnings=findings.notes))
-            outside = _beyond(values, first.centre + first.scale * design.x[:, own[0]])
+            outside = _beyond(values, fitted.values)
             findings.flag(outside, f"{quote(source)} is outside the fitted range")
             if outside.any():
                 findings.notes.append(
                     f"{quote(source)} is outside the fitted range in {counted(outside.sum(), 'row')}."
                 )
             continue
-        levels = (str(first.reference), *(str(design.columns[at].level) for at in own))
-        codes, labels, unseen = _matched(table, source, levels)
-        raw[:, own] = codes[:, None] == np.arange(1, len(levels))
+        codes, labels, unseen = _matched(read_labels(table, source), levels)
+        raw[source] = codes
         findings.refuse(labels == "", f"no value for {quote(source)}")
         new = (codes < 0) & (labels != "")
         findings.refuse(new, f"{quote(source)} has the level '" + labels[new] + "', which the fit did not see")
         if unseen:
             findings.notes.append(f"The fit saw no {quoted(unseen)} in {quote(source)}, only {quoted(levels)}.")
-    return standardise(raw, design.columns)
+    for variable in dict.fromkeys(part.variable for column in design.columns for part in column.parts):
+        undefined = np.isfinite(raw[variable.column]) & ~np.isfinite(variable.of(raw[variable.column]))
+        findings.refuse(undefined, f"{variable.label} cannot be computed from this value of {quote(variable.column)}")
+    return encode_values(design, raw) if raw else np.zeros((len(table), 0))
 
 
-def _group(group: Grouping, findings: _Findings) -> Ints | int:
+def _group(group: Grouping, written: Group, findings: _Findings) -> Ints | int:
     name = quote(group.name)
-    if group.name not in findings.table:
-        findings.notes.append(f"There is no column {name}, so every row gets a fresh group effect.")
+    if absent := [column for column in written.columns if column not in findings.table]:
+        findings.notes.append(f"There is no column {quote(absent[0])}, so every row gets a fresh group effect.")
         return -1
-    codes, _, unseen = _matched(findings.table, group.name, group.levels)
+    codes, _, unseen = _matched(read_group(findings.table, written, group.levels), group.levels)
     findings.flag(codes < 0, f"new group in {name}")
     if (codes < 0).any():
         which = f" ({quoted(unseen)})" if unseen else ""
@@ -205,7 +207,7 @@ def _size(spec: ModelSpec, findings: _Findings) -> Floats | None:
 
 def _blocks(name: str, trained: Sites, findings: _Findings) -> Ints:
     """Blocks that the fit did not see are numbered after those that it did."""
-    codes, labels, unseen = _matched(findings.table, name, trained.block_names)
+    codes, labels, unseen = _matched(read_labels(findings.table, name), trained.block_names)
     findings.refuse(labels == "", f"no value for {quote(name)}")
     new = (codes < 0) & (labels != "")
     findings.flag(new, f"new block in {quote(name)}")

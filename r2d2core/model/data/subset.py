@@ -24,6 +24,7 @@ def subset_design(design: Design, positions: ArrayLike, keep_sites: bool = False
         rows=design.rows[chosen],
         y=design.y[chosen],
         x=design.x[chosen],
+        inputs=tuple(replace(each, values=each.values[chosen]) for each in design.inputs),
         groups=tuple(replace(group, codes=group.codes[chosen]) for group in design.groups),
         sites=replace(design.sites, index=index) if keep_sites else take_sites(design.sites, index),
         size=None if design.size is None else design.size[chosen],

@@ -56,15 +56,27 @@ def expanded(values: Mapping[str, Any]) -> dict[str, Any]:
         elif given is None or given in (value, "none" if name == "transform" else UNNAMED_RESPONSE):
             settings[name] = value
         elif name not in RIGHT_SIDE and (name, value) != ("transform", "none"):
-            raise InputError(f"The formula has the {name} {quote(value)}, but it is also set to {quote(given)}. Give one.")
+            raise InputError(
+                f"The formula has the {name} {quote(value)}, but it is also set to {quote(given)}. Give one."
+            )
     return settings
+
+
+def check_terms(spec: ModelSpec) -> None:
+    variables = [smooth.variable for smooth in right_side(spec).smooths]
+    if twice := [variable.label for variable in variables if variables.count(variable) > 1]:
+        raise InputError(f"There are two smooths of {quote(twice[0])}. Keep one.")
 
 
 def right_side(spec: ModelSpec) -> Formula:
     """Every term that a spec asks for, whichever setting it is in."""
     extra = parse_terms(spec.terms)
     terms: list[FormulaTerm] = [Product((Variable(name),)) for name in (*spec.covariates, *spec.varying)]
-    terms += [*(Smooth(Variable(name)) for name in spec.smooth), *(Group((name,)) for name in spec.groups), *extra.terms]
+    terms += [
+        *(Smooth(Variable(name)) for name in spec.smooth),
+        *(Group((name,)) for name in spec.groups),
+        *extra.terms,
+    ]
     return Formula(None, tuple(dict.fromkeys(terms)), (*spec.categorical, *extra.factors))
 
 
@@ -75,7 +87,9 @@ def formula_text(spec: ModelSpec) -> str:
     def text(term: FormulaTerm) -> str:
         if not isinstance(term, Product):
             return term.text
-        return ":".join(f"factor({each.text})" if each.column in formula.factors else each.text for each in term.variables)
+        return ":".join(
+            f"factor({each.text})" if each.column in formula.factors else each.text for each in term.variables
+        )
 
     implied = {slope.group for slope in formula.slopes}
     terms = sorted((term for term in formula.terms if term not in implied), key=lambda t: isinstance(t, Group | Slope))

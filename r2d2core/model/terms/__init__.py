@@ -4,6 +4,8 @@ from r2d2core.base.registry import Registry
 from r2d2core.model.terms.covariates import Covariates
 from r2d2core.model.terms.groups import Groups
 from r2d2core.model.terms.overdispersion import Overdispersion
+from r2d2core.model.terms.random_slopes import RandomSlopes
+from r2d2core.model.terms.smooths import Smooths
 from r2d2core.model.terms.space_time import SpaceTime
 from r2d2core.model.terms.spatial import Spatial
 from r2d2core.model.terms.term import Term
@@ -11,5 +13,16 @@ from r2d2core.model.terms.time_trend import TimeTrend
 from r2d2core.model.terms.varying_slopes import VaryingSlopes
 
 TERMS = Registry[Term](
-    "term", [Covariates(), Groups(), Spatial(), TimeTrend(), SpaceTime(), VaryingSlopes(), Overdispersion()]
+    "term",
+    [
+        Covariates(),
+        Smooths(),
+        Groups(),
+        RandomSlopes(),
+        Spatial(),
+        TimeTrend(),
+        SpaceTime(),
+        VaryingSlopes(),
+        Overdispersion(),
+    ],
 )

@@ -8,6 +8,7 @@ import numpy as np
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.text import counted, listing
+from r2d2core.model.formula.syntax import Product
 from r2d2core.model.prior import PRIORS
 from r2d2core.model.terms.term import LowRank, Rows, Term, column_component
 
@@ -29,13 +30,17 @@ class Covariates(Term):
     def features(self, spec: ModelSpec, design: Design) -> list[np.ndarray]:
         return [design.x]
 
+    def from_covariates(self, part: LowRank, x: Floats) -> Floats:
+        return x[:, part.columns - 1]
+
     def at_rows(self, part: LowRank, coefficients: Floats, rows: Rows) -> tuple[Floats, float]:
-        return coefficients[:, part.columns] @ rows.x[:, part.columns - 1].T, 0.0
+        return coefficients[:, part.columns] @ self.from_covariates(part, rows.x).T, 0.0
 
     def short_words(self, spec: ModelSpec) -> list[str]:
-        names = spec.all_covariates
-        return list(names) if len(names) <= 4 else [counted(len(names), "covariate")]
+        curved = {Product((smooth.variable,)) for smooth in spec.right_side.smooths}
+        names = [product.label for product in spec.right_side.products if product not in curved]
+        return names if len(names) <= 4 else [counted(len(names), "covariate")]
 
     def methods_words(self, model: Model) -> list[str]:
-        names = model.spec.all_covariates
+        names = [product.label for product in model.spec.right_side.products]
         return [f"the standardised covariate{'s' if len(names) > 1 else ''} {listing(names, 20)}"] if names else []

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from r2d2core.base.arrays import Floats
-from r2d2core.model.terms.term import LowRank, Rows, Term, column_component
+from r2d2core.model.terms.term import Levels, LowRank, Rows, Term, column_component
 
 if TYPE_CHECKING:
     from r2d2core.model.components import Model
@@ -33,8 +33,11 @@ class Groups(Term):
         codes = rows.group_codes[:, part.number]
         return coefficients[:, part.columns[codes]] * (codes >= 0), (codes < 0).astype(float)
 
+    def levels(self, part: LowRank, design: Design) -> Levels:
+        return Levels(design.groups[part.number].name, design.groups[part.number])
+
     def short_words(self, spec: ModelSpec) -> list[str]:
-        return [f"{group} (group)" for group in spec.groups]
+        return [f"{group.label} (group)" for group in spec.right_side.groups]
 
     def methods_words(self, model: Model) -> list[str]:
-        return [f"an effect for each level of {group}" for group in model.spec.groups]
+        return [f"an effect for each level of {group.label}" for group in model.spec.right_side.groups]

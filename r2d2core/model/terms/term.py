@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.model.kernels.kernel import Kernel
+from r2d2core.tables.values import Grouping
 
 if TYPE_CHECKING:
     from r2d2core.model.components import Model
@@ -56,6 +57,14 @@ class Field:
         return np.ones(len(x)) if self.slope_of is None else x[:, self.slope_of]
 
 
+class Levels(NamedTuple):
+    """A component with an effect for each level of `group`. Its coefficients are `per` this many units."""
+
+    name: str
+    group: Grouping
+    per: float = 1.0
+
+
 class Term:
     """A term finds what the spec asks of it, which may be nothing. It adds low-rank components, or fields."""
 
@@ -84,6 +93,14 @@ class Term:
     def at_rows(self, part: LowRank, coefficients: Floats, rows: Rows) -> tuple[Floats | float, Floats | float]:
         """For draws of all coefficients: the part's effect at new rows, and the fraction of its variance left open."""
         return 0.0, 0.0
+
+    def from_covariates(self, part: LowRank, x: Floats) -> Floats | float:
+        """The part's features at rows of X, if the covariates alone decide them, and otherwise 0."""
+        return 0.0
+
+    def levels(self, part: LowRank, design: Design) -> Levels | None:
+        """For the table of group effects, if the part belongs there."""
+        return None
 
     def short_words(self, spec: ModelSpec) -> list[str]:
         """Items for a model's one-line description."""
