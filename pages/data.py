@@ -6,6 +6,7 @@ from pages.parts.data.places import checked_inputs, distance_settings
 from pages.parts.data.reading import reading_settings, show_ambiguities
 from pages.parts.data.regions import regions_settings
 from pages.parts.data.roles import category_settings, choose_roles, spatial_settings
+from pages.parts.data.row_facts import row_settings
 from pages.parts.data.source import choose_source, show_source
 from pages.parts.data.views import show_design, show_tables
 from pages.parts.shell import next_step, open_page
@@ -29,6 +30,7 @@ with choices:
     choose_roles(workspace, table)
     distance_settings(workspace)
     category_settings(workspace, table)
+    row_settings(workspace, table)
     spatial_settings(workspace, table)
     regions_settings(workspace, table)
     reading_settings(workspace, table)

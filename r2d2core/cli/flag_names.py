@@ -42,7 +42,7 @@ WITHOUT_FLAG = ("statements",)
 
 PLACEHOLDERS = {
     **dict.fromkeys(("response", "covariates", "smooth", "groups", "varying", "categorical", "time"), "COL"),
-    **dict.fromkeys(("exposure", "trials", "block", "key", "region_key"), "COL"),
+    **dict.fromkeys(("exposure", "trials", "weights", "error_sd", "block", "key", "region_key"), "COL"),
     "regions": "FILE",
     "coords": "X Y",
     "crs": "CRS",
@@ -51,6 +51,7 @@ PLACEHOLDERS = {
     "belief": "NAME=A,B",
     "belief_weight": "NAME=W",
     "snap": "DISTANCE",
+    "detection_limit": "NUMBER|COL",
     "missing": "CODE",
     "scheduler": "ADDRESS",
 }

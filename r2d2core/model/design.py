@@ -85,6 +85,7 @@ class Design:
     warnings: what the user should look at, in plain sentences.
     notes: the choices that were made, such as how the coordinates were taken.
     site_names: each row's entry in the column that names the sites, if there is one.
+    facts: each row's weight, measurement error and censoring, if any is stated. A censored row's y is its limit.
     inputs: the covariates that the `parts` of columns are made from.
     smooths: the basis of each curve.
     timeline: the rows' times, if the model has time.

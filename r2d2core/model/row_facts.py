@@ -10,6 +10,7 @@ from r2d2core.base.arrays import Floats, Ints
 
 BELOW, ABOVE = -1, 1
 SIDE_WORDS = {BELOW: "below", 0: "no", ABOVE: "above"}
+BOUND_LABELS = {BELOW: "Below its limit", ABOVE: "Above its limit"}
 ROW_SETTINGS = ("weights", "error_sd", "censored", "detection_limit")
 """The fields of `ModelSpec` that state these facts."""
 

@@ -36,6 +36,9 @@ def site_table(model: Model, trace: Trace) -> pd.DataFrame:
     fitted = design.response.to_modelled(model.family.reported_mean(trace.fitted))
     results = {f"theta_{name}": values[sites.index] for name, values in theta.items()}
     results |= {"observed": observed, "fitted": fitted, "residual": observed - fitted} | parts | slopes
+    if model.facts.censored.any():
+        results |= {"censored": np.array(model.facts.side_words), "residual": _expected_residuals(model, trace)}
+        results["residual"] = np.where(model.facts.censored, results["residual"], observed - fitted)
     if model.family.ratio_effects:
         overall, ends = model.overall_rate, []
         for means in _row_means(model, trace):
@@ -54,6 +57,15 @@ def site_table(model: Model, trace: Trace) -> pd.DataFrame:
 def whole_field(model: Model, fields: np.ndarray) -> np.ndarray:
     """(..., cells) from (..., fields, cells): the lasting effect, the trend and the changing effect together."""
     return fields[..., : sum(field.slope_of is None for field in model.fields), :].sum(axis=-2)
+
+
+def _expected_residuals(model: Model, trace: Trace) -> Floats:
+    """The posterior mean of each value less its signal, which for a censored row is not the limit's."""
+    coefficients, sigma2, parts = trace.at_kept(trace.coefficients), np.exp(trace.at_kept(trace.log_sigma2)), []
+    for rows in chunks(len(model.design), _SITES_AT_ONCE):
+        facts, signal = model.facts.take(rows), model.signal(coefficients, trace.fields, rows)
+        parts.append(facts.residual(model.design.y[rows], signal, facts.noise(sigma2[:, None])).mean(axis=0))
+    return model.design.response.scale * np.concatenate(parts)
 
 
 def exceedance(model: Model, trace: Trace, threshold: float) -> Floats:

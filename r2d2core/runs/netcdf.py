@@ -41,6 +41,8 @@ def netcdf_bytes(posterior: Posterior) -> bytes:
         observed = file.create_group("observed_data")
         _coordinate(observed, "row", design.rows)
         observed.create_variable("y", ("row",), data=design.response.to_modelled(design.y))
+        if design.facts is not None and design.facts.censored.any():
+            observed.create_variable("censored", ("row",), data=design.facts.side)
     return content.getvalue()
 
 

@@ -7,10 +7,12 @@ from typing import Any
 import streamlit as st
 
 from pages.parts.data.roles import assign
-from pages.parts.text import explained
+from pages.parts.data.row_facts import offer_censoring
+from pages.parts.text import explained, md
 from pages.parts.widgets import action, field
 from pages.parts.workspace import Inputs, Workspace
 from r2d2core.model.data.regions import NothingTouches, written_out
+from r2d2core.model.data.row_facts import HasBounds, NeedsLimit
 
 _LABELS = {
     "true_distances": "Use true distances",
@@ -26,6 +28,11 @@ def checked_inputs(workspace: Workspace) -> Inputs | None:
     with explained(stop=False):
         try:
             return workspace.inputs()
+        except HasBounds as error:
+            st.info(md(error.found), icon=":material/science:")
+            offer_censoring(workspace)
+        except NeedsLimit as error:
+            st.warning(md(f"{error.found} Give it under “Weights, errors and detection limits”."))
         except NothingTouches as error:
             remedies, unit = error.sites.remedies, error.sites.unit
             raise

@@ -17,6 +17,7 @@ from r2d2core.model.data.identities import identity_in_model
 from r2d2core.model.data.roles import explained_guess
 from r2d2core.model.families import FAMILIES
 from r2d2core.model.kernels import KERNELS
+from r2d2core.model.row_facts import ROW_SETTINGS
 from r2d2core.tables.table import Table
 from r2d2core.tables.values import holds_measurements, read_labels
 
@@ -45,7 +46,7 @@ def assign(spec: Draft, name: str, value: Any) -> None:
         spec.reset(name)
     else:
         spec.update(**{name: value})
-    if name in ("response", "exposure", "trials", "covariates", "groups"):
+    if name in ("response", "exposure", "trials", "weights", "error_sd", "covariates", "groups"):
         taken = value if isinstance(value, list) else [value]
         others = [role for role in ("covariates", "groups") if role != name]
         spec.update(**{role: [column for column in spec[role] if column not in taken] for role in others})
@@ -53,6 +54,8 @@ def assign(spec: Draft, name: str, value: Any) -> None:
             varying=[column for column in spec["varying"] if column in spec["covariates"]],
             categorical=[column for column in spec["categorical"] if column in spec["covariates"]],
         )
+    if name == "censored" and not value:
+        spec.reset("detection_limit")
     if name == "categorical":
         spec.update(varying=[column for column in spec["varying"] if column not in value])
     spec.update(reference={name: level for name, level in spec["reference"].items() if name in spec["covariates"]})
@@ -79,7 +82,7 @@ def choose_roles(workspace: Workspace, table: Table) -> None:
     response, family, scale = st.columns(3)
     _role(spec, "response", "Response", place=response, choices=columns, placeholder="Choose a column")
     _role(spec, "family", "Kind of response", place=family)
-    own = [name for name in FAMILIES[spec["family"]].settings if name not in PRIOR_SETTINGS]
+    own = [name for name in FAMILIES[spec["family"]].settings if name not in (*PRIOR_SETTINGS, *ROW_SETTINGS)]
     for name in own:
         _variant_setting(spec, name, others, place=scale if name == own[0] else None)
     _role(spec, "covariates", "Covariates", choices=others, help="Columns that may explain the response.")
@@ -109,6 +112,7 @@ def _show_unused(workspace: Workspace, table: Table) -> None:
         return
     spec, (guess, reasons) = workspace.spec, cached(explained_guess, workspace.table_key)(table)
     in_use = {*spec["covariates"], *spec["groups"], *(spec["coords"] or ()), spec["trials"], spec["exposure"]}
+    in_use |= {spec["weights"], spec["error_sd"], spec["detection_limit"]}
     unused = {name: f"{why[0].upper()}{why[1:]}." for name, why in reasons.items() if name not in in_use}
     if unused and spec["response"] == guess.get("response"):
         with st.expander(md(f"Left out of the guess: {listing(list(unused), 4)}")):

@@ -26,11 +26,22 @@ _LOPSIDED = 0.5
 _MOSTLY_CENSORED = 0.8
 
 
-class HasBounds(InputError):
+class _BoundsError(InputError):
+    """The message has two parts, since the app words the remedy in its own way."""
+
+    def __init__(self, found: str, remedy: str) -> None:
+        super().__init__(found, remedy)
+        self.found = found
+
+    def __str__(self) -> str:
+        return " ".join(self.args)
+
+
+class HasBounds(_BoundsError):
     """The response has bounds, and the spec does not say that it is censored."""
 
 
-class NeedsLimit(InputError):
+class NeedsLimit(_BoundsError):
     """The response has cells such as 'ND', and the spec gives no limit for them."""
 
 
@@ -64,8 +75,8 @@ class RowColumns:
             if "censored" not in FAMILIES[spec.family].settings:
                 raise InputError(f"{found} Only the Gaussian family takes bounds. Choose it, with --censored.")
             raise HasBounds(
-                f"{found} To fit each as a value known only to lie beyond its limit, treat the response as censored: "
-                "use --censored (in Python, censored=True)."
+                f"{found} A censored fit takes each as a value that is known only to lie beyond its limit.",
+                "Use --censored (in Python, censored=True).",
             )
         if (bare := self.bounded.bare & self.bounded.numbers.unreadable & used).any():
             if spec.detection_limit:
@@ -73,8 +84,9 @@ class RowColumns:
                     f"{name} has {self._cells(bare)}, but {quote(spec.detection_limit)} has no limit there. Add it."
                 )
             raise NeedsLimit(
-                f"{name} has {self._cells(bare, 3)}, with no limit. Give the detection limit, as a number or a column: "
-                "use --detection-limit (in Python, detection_limit=). Or write it in each cell, as in '<0.5'."
+                f"{name} has {self._cells(bare, 3)}, but no detection limit.",
+                "Give it, as a number or a column, with --detection-limit (in Python, detection_limit=). Or write it "
+                "in each cell, as in '<0.5'.",
             )
         if self.errors is not None and (lacking := bounds & self.errors.missing).any():
             raise InputError(

@@ -65,4 +65,7 @@ class Gaussian(Family):
         return "linear regression with normal errors"
 
     def response_words(self, spec: ModelSpec) -> str:
-        return ResponseScale(spec.response, spec.transform).label
+        stated = {"censored": spec.censored, f"weights {spec.weights}": spec.weights}
+        stated[f"errors {spec.error_sd}"] = spec.error_sd
+        known = ", ".join(words for words, value in stated.items() if value)
+        return ResponseScale(spec.response, spec.transform).label + (f" ({known})" if known else "")

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from r2d2core.base.arrays import Floats
+from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.text import number
 from r2d2core.model.design import Design
 from r2d2core.model.families import FAMILIES
@@ -35,7 +36,19 @@ def response_layer(design: Design, family: str) -> Layer:
     if design.size is not None and np.any(design.size != 1):
         values = values / site_means(design.sites, design.size)
         label = f"{FAMILIES[family].words.mean} of {label}"
-    return Layer(label, values, "The data that the model was fitted to.")
+    meaning, bounds = "The data that the model was fitted to.", censored_sites(design)
+    if bounds is not None:
+        meaning += " A censored site has the colour of its limit."
+    return Layer(label, values, meaning, bounds=bounds)
+
+
+def censored_sites(design: Design) -> Ints | None:
+    """The side of each site that has a bound among its rows, and 0 for the others. None if there is no bound."""
+    if design.facts is None or not design.facts.censored.any():
+        return None
+    sides, censored = np.zeros(len(design.sites), np.int64), design.facts.censored
+    sides[design.sites.index[censored]] = design.facts.side[censored]
+    return sides
 
 
 def map_layers(posterior: Posterior) -> dict[str, dict[str, Layer]]:
@@ -60,9 +73,20 @@ def map_layers(posterior: Posterior) -> dict[str, dict[str, Layer]]:
     if not family.discrete:
         expected = Layer(f"Fitted {response}", fitted, "What the model expects, without the noise.")
         subjects["Fitted values"] = {"Value": expected}
-    return subjects | {
+    if observed.bounds is not None:
+        leftover += " At a censored site it is the residual to be expected beyond the limit."
+    subjects |= {
         "Residuals": {"Value": Layer(f"Residual of {response}", residual, leftover, centre=0)},
         "Observed values": {"Value": observed},
+    }
+    if observed.bounds is None:
+        return subjects
+    share = site_means(design.sites, posterior.model.facts.censored.astype(float))
+    meaning = "The share of each site's rows that are known only to lie beyond a limit."
+    subjects["Observed values"]["Share censored"] = Layer("Share censored", share, meaning, limits=(0, 1))
+    return {
+        subject: {name: replace(layer, bounds=observed.bounds) for name, layer in layers.items()}
+        for subject, layers in subjects.items()
     }
 
 

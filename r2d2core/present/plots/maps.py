@@ -15,12 +15,13 @@ from plotly.colors import make_colorscale, sample_colorscale
 from plotly.subplots import make_subplots
 from plotly.utils import image_array_to_data_uri
 
-from r2d2core.base.arrays import Floats
+from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
 from r2d2core.geo.crs import describe_crs
 from r2d2core.geo.frame import MapFrame, central_longitude, near
 from r2d2core.geo.outlines import CREDIT
 from r2d2core.geo.sites import Sites
+from r2d2core.model.row_facts import ABOVE, BELOW, BOUND_LABELS
 from r2d2core.present.plots.scale_bar import scale_bar
 from r2d2core.present.plots.theme import DIVERGING, NEUTRAL, SEQUENTIAL, plain, styled, translucent
 
@@ -34,6 +35,7 @@ _WIDE_PANEL_HEIGHT = 250
 _BAR_HEIGHT = 60
 """What the colour bar takes below a map, in pixels."""
 _EDGE = translucent("#5b636d", 0.55)
+_TRIANGLES = {BELOW: "triangle-down", ABOVE: "triangle-up"}
 _GRID = {"coloraxis": "coloraxis", "hoverongaps": False}
 
 Hover = Mapping[str, np.ndarray]
@@ -87,7 +89,7 @@ class Layer:
     """`values` is (sites,), or (2, sites) for the two ends of an interval. `meaning` says how to read the map.
 
     With a `centre` the colours diverge from it, equally far each way. A `surface` is drawn in place of the sites, and
-    an `underlay` beneath them.
+    an `underlay` beneath them. `bounds` is (sites,), with the side of each censored site, which is drawn as a triangle.
     """
 
     label: str
@@ -97,6 +99,7 @@ class Layer:
     limits: tuple[float, float] | None = None
     surface: Surface | None = None
     underlay: Underlay | None = None
+    bounds: Ints | None = None
 
     @property
     def palette(self) -> list[str]:
@@ -140,6 +143,8 @@ class Layer:
             return styled(figure, height=height, coloraxis=_colour_axis(self))
         figure = styled(make_subplots(), height=height + _BAR_HEIGHT, margin={"t": 24, "pad": 0})
         _draw_panels(figure, frame, self, [details], height, [self.underlay] if self.underlay else [])
+        if self.bounds is not None and len(frame.sites) <= MAX_DRAWN_SITES:
+            _mark_bounds(figure, frame, self.bounds[shown])
         _draw_scale_bar(figure, frame)
         east, north = ("Longitude", "Latitude") if sites.geographic else map(plain, sites.names)
         if sites.geographic and sites.crs and (system := describe_crs(sites.crs)).meridian:
@@ -229,6 +234,16 @@ def _draw_panels(
     if note := " · ".join(filter(None, [_aggregation_note(count) if crowded else "", CREDIT if land else ""])):
         corner = {"xref": f"{x} domain", "yref": f"{y} domain", "x": 1, "y": 0, "xanchor": "right", "yanchor": "bottom"}
         figure.add_annotation(text=note, showarrow=False, font={"size": 11, "color": NEUTRAL}, **corner)
+
+
+def _mark_bounds(figure: go.Figure, frame: MapFrame, bounds: Ints) -> None:
+    """A dot turns into a triangle of its own colour, and a region has one put on it."""
+    figure.data[0].marker.symbol = [_TRIANGLES.get(side, "circle") for side in bounds.tolist()]
+    for side in np.unique(bounds[bounds != 0]).tolist():
+        x, y = np.full((2, 1), None) if frame.polygons is None else frame.positions[bounds == side].T
+        marker = {"symbol": _TRIANGLES[side], "size": 9, "color": "#ffffff", "line": {"width": 1, "color": "#22262b"}}
+        figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name=BOUND_LABELS[side], hoverinfo="skip")
+        figure.update_layout(showlegend=True, legend={"itemclick": False, "itemdoubleclick": False})
 
 
 def _image(underlay: Underlay, layer: Layer) -> dict[str, Any]:

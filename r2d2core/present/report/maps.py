@@ -9,18 +9,21 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter
 
 from r2d2core.geo.frame import MapFrame, near
 from r2d2core.geo.outlines import CREDIT
 from r2d2core.geo.sites import Sites
+from r2d2core.model.row_facts import ABOVE, BELOW, BOUND_LABELS
 from r2d2core.present.plots.maps import Layer
 from r2d2core.present.plots.scale_bar import scale_bar
 from r2d2core.present.plots.theme import NEUTRAL
 from r2d2core.present.report.drawing import WIDTH, label, panels
 
 _MOST_VECTOR_SHAPES = 1500
+_MARKERS = {0: "o", BELOW: "v", ABOVE: "^"}
 
 
 def draw_maps(sites: Sites, layers: Sequence[Layer]) -> Figure:
@@ -34,6 +37,7 @@ def draw_maps(sites: Sites, layers: Sequence[Layer]) -> Figure:
     for axes, layer in zip(all_axes, layers, strict=True):
         _add_polygons(axes, land, facecolor="#eef0f2", edgecolor="#b9bfc7")
         drawn = _draw_values(axes, frame, layer)
+        _mark_bounds(axes, frame, layer)
         axes.set(xlim=frame.view[:, 0], ylim=frame.view[:, 1], aspect=frame.aspect, title=label(layer.label))
         if scale := scale_bar(frame):
             axes.plot([scale.west, scale.east], [scale.north] * 2, color="#5b636d", lw=2, solid_capstyle="butt")
@@ -70,7 +74,22 @@ def _draw_values(axes: Axes, frame: MapFrame, layer: Layer) -> Any:
         return _add_polygons(axes, regions, array=values, edgecolor="none" if many else "#5b636d", **colours)
     size = float(np.clip(4000 / len(values), 1, 26 if underlay is None else 10))
     colours |= {"edgecolors": "#5b636d", "linewidths": 0 if many else 0.3, "zorder": 2}
-    return axes.scatter(frame.positions[:, 0], frame.positions[:, 1], size, values, rasterized=many, **colours)
+    dots = axes.scatter(frame.positions[:, 0], frame.positions[:, 1], size, values, rasterized=many, **colours)
+    if layer.bounds is not None:
+        styles = {side: MarkerStyle(marker) for side, marker in _MARKERS.items()}
+        paths = {side: style.get_path().transformed(style.get_transform()) for side, style in styles.items()}
+        dots.set_paths([paths[side] for side in layer.bounds.tolist()])
+    return dots
+
+
+def _mark_bounds(axes: Axes, frame: MapFrame, layer: Layer) -> None:
+    """The key to the triangles. A region has one put on it."""
+    if layer.bounds is None:
+        return
+    for side in np.unique(layer.bounds[layer.bounds != 0]).tolist():
+        x, y = frame.positions[(layer.bounds == side) & (frame.polygons is not None)].T
+        axes.scatter(x, y, 14, "white", marker=_MARKERS[side], edgecolors="#22262b", lw=0.5, label=BOUND_LABELS[side])
+    axes.legend(loc="upper right", fontsize=7, handletextpad=0, frameon=True)
 
 
 def _add_polygons(axes: Axes, shapes: np.ndarray, **style: Any) -> PathCollection:

@@ -1,8 +1,11 @@
 """A methods paragraph for a paper, written from what the fit did."""
 
+from collections.abc import Iterator
+
 from r2d2core.base.text import counted
 from r2d2core.base.version import __version__
 from r2d2core.model.components import Model
+from r2d2core.model.data.row_facts import bounds_words
 from r2d2core.model.terms import TERMS
 from r2d2core.results.checks.checking import Checks
 from r2d2core.results.posterior import Posterior
@@ -17,7 +20,12 @@ CITATION = (
 
 def methods_paragraph(posterior: Posterior, checks: Checks | None, version: str = __version__) -> str:
     model = posterior.model
-    sentences = [_model(model), *model.prior.methods_sentences(model), *_sampling(posterior, version)]
+    sentences = [
+        _model(model),
+        *_row_facts(model),
+        *model.prior.methods_sentences(model),
+        *_sampling(posterior, version),
+    ]
     if checks is not None:
         blocked = "spatially blocked " if posterior.design.sites.located else ""
         folds = f" and by {blocked}{checks.settings.folds}-fold cross-validation" if checks.settings.folds else ""
@@ -35,6 +43,25 @@ def _model(model: Model) -> str:
         f"We modelled {design.response.label} ({rows}) by Bayesian {model.family.methods_words(model.spec)}. "
         f"The model had {'; '.join(parts)}; and {last}."
     )
+
+
+def _row_facts(model: Model) -> Iterator[str]:
+    spec, facts = model.spec, model.facts
+    if spec.weights:
+        yield (
+            f"The noise variance of each observation was inversely proportional to {spec.weights}, and σ² was its "
+            "average."
+        )
+    if spec.error_sd:
+        yield (
+            f"A known measurement error, with the standard deviation {spec.error_sd}, was added to the noise, and R² "
+            "refers to the error-free values."
+        )
+    if facts.censored.any():
+        yield (
+            f"Of the observations, {bounds_words(facts)}; each entered the likelihood as the probability of lying "
+            "beyond its own limit, and no value was substituted."
+        )
 
 
 def _sampling(posterior: Posterior, version: str) -> list[str]:

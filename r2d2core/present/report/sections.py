@@ -80,7 +80,10 @@ def data(posterior: Posterior, table: Table) -> Iterator[Block]:
     }
     lines = [(name, x.mean(), x.std(ddof=1), *_tidy(np.quantile(x, [0, 0.5, 1]), x)) for name, x in values.items()]
     frame = pd.DataFrame(lines, columns=["Variable", "Mean", "Sd", "Lowest", "Median", "Highest"])
-    yield Listing("Data", "The variables, in the rows that were used. A category is 1 where it applies.", frame)
+    limits = " A censored value counts here as its limit." if posterior.model.facts.censored.any() else ""
+    yield Listing(
+        "Data", f"The variables, in the rows that were used. A category is 1 where it applies.{limits}", frame
+    )
     if design.sites.located:
         observed = response_layer(design, posterior.spec.family)
         yield Picture("data", "The response at each site.", partial(draw_maps, design.sites, [observed]))

@@ -50,6 +50,7 @@ def same_observations(one: Posterior, other: Posterior) -> bool:
     return (
         one.model.family.discrete == other.model.family.discrete
         and np.array_equal(a.rows, b.rows)
+        and np.array_equal(one.model.facts.side, other.model.facts.side)
         and _close(a.response.to_modelled(a.y), b.response.to_modelled(b.y))
     )
 
@@ -84,6 +85,11 @@ def _differing_inputs(fits: Fits) -> Iterator[str]:
     if len(places := grouped(located, lambda one, other: _same_sites(one.design, other.design))) > 1:
         units = _each(places, lambda fit: f"{counted(len(fit.design.sites), 'site')} in {fit.design.sites.unit}")
         yield f"These runs have different coordinates: {units}. Their ranges may not be in the same units."
+    if len(noises := grouped(fits, _same_noise)) > 1:
+        yield (
+            f"These runs differ in their weights or known errors: {' against '.join(map(quoted, noises))}. Their σ² "
+            "and R² do not mean quite the same."
+        )
     told: set[str] = set()
     for (first, one), (second, other) in combinations(fits.items(), 2):
         if columns := sorted(_differing_columns(one.design, other.design) - told):
@@ -110,6 +116,11 @@ def _differing_columns(one: Design, other: Design) -> set[str]:
 
 def _each(groups: list[dict[str, Posterior]], describe: Callable[[Posterior], str]) -> str:
     return "; ".join(f"{describe(first_of(group))} for {quoted(group)}" for group in groups)
+
+
+def _same_noise(one: Posterior, other: Posterior) -> bool:
+    a, b = ((fit.model.facts.relative, fit.design.response.scale**2 * fit.model.facts.known) for fit in (one, other))
+    return all(map(_close, a, b))
 
 
 def _same_sites(one: Design, other: Design) -> bool:
