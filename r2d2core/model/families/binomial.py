@@ -12,7 +12,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import name_cells, name_rows, quote
 from r2d2core.model.families.counts import CountFamily
-from r2d2core.model.families.family import LARGEST_LOG_RATE, Numbers, Words
+from r2d2core.model.families.family import LARGEST_LOG_RATE, Numbers, Words, log_chance
 from r2d2core.model.response_scale import ResponseScale
 
 if TYPE_CHECKING:
@@ -43,6 +43,10 @@ class Binomial(CountFamily):
     def log_likelihood(self, y: Floats, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
         ways = scipy.special.gammaln(size + 1) - scipy.special.gammaln(y + 1) - scipy.special.gammaln(size - y + 1)
         return ways + y * eta - size * self.cumulant(eta)
+
+    def log_cdf(self, y: Floats, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
+        between = scipy.special.betainc(size - np.floor(y), np.floor(y) + 1, self.mean(-eta))
+        return log_chance(np.select([y < 0, y >= size], [0, 1], between))
 
     def draw(self, rng: np.random.Generator, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
         return np.asarray(rng.binomial(np.asarray(size, np.int64), self.mean(eta)), float)

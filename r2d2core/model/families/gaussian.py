@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
@@ -26,10 +27,10 @@ class Gaussian(Family):
     settings = ("transform", "raw_response", "noise_shape", "noise_scale", *ROW_SETTINGS)
     has_noise = conjugate = True
 
-    def link(self, mean: Numbers) -> Floats:
+    def link(self: Family, mean: Numbers) -> Floats:
         return np.asarray(mean, float)
 
-    def mean(self, eta: Numbers) -> Floats:
+    def mean(self: Family, eta: Numbers) -> Floats:
         return np.asarray(eta, float)
 
     def variance(self, mean: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
@@ -37,6 +38,15 @@ class Gaussian(Family):
 
     def log_likelihood(self, y: Floats, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
         return -0.5 * (np.square(y - eta) / sigma2 + np.log(2 * np.pi * sigma2))
+
+    def score(self, y: Floats, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
+        return (y - eta) / sigma2
+
+    def working_precision(self, y: Floats, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
+        return np.ones_like(eta) / sigma2
+
+    def log_cdf(self, y: Floats, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
+        return scipy.special.log_ndtr((y - eta) / np.sqrt(sigma2))
 
     def draw(self, rng: np.random.Generator, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
         return rng.normal(eta, np.sqrt(sigma2))
@@ -47,7 +57,8 @@ class Gaussian(Family):
         with np.errstate(all="ignore"):
             modelled = TRANSFORMS[spec.transform](values)
         if (bad := ~np.isfinite(modelled)).any():
-            remedy = "Use log1p or sqrt, which allow zeros." if values.min() == 0 else f"Use no transform. {OR_MISSING}"
+            zeros = "Use log1p or sqrt, which allow zeros. Or use the family 'tweedie', with no transform."
+            remedy = zeros if values.min() == 0 else f"Use no transform. {OR_MISSING}"
             raise InputError(
                 f"The transform {spec.transform} needs values {_DOMAINS[spec.transform]}, but "
                 f"{quote(spec.response)} has {name_cells(rows[bad], values[bad])}. {remedy}"

@@ -9,13 +9,17 @@ import scipy
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.families.counts import CountFamily
-from r2d2core.model.families.family import LARGEST_LOG_RATE, Numbers, Words
+from r2d2core.model.families.family import LARGEST_LOG_RATE, Family, Numbers, Words, log_chance
 
 if TYPE_CHECKING:
     from r2d2core.model.spec import ModelSpec
 
 _LARGEST_POISSON_MEAN = 1e18
 """NumPy draws no count beyond this."""
+
+
+def draw_poisson(rng: np.random.Generator, mean: Floats) -> Floats:
+    return np.asarray(rng.poisson(np.minimum(mean, _LARGEST_POISSON_MEAN)), float)
 
 
 class Poisson(CountFamily):
@@ -38,13 +42,16 @@ class Poisson(CountFamily):
     def log_likelihood(self, y: Floats, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
         return y * (eta + np.log(size)) - size * self.mean(eta) - scipy.special.gammaln(y + 1)
 
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
-        return np.asarray(rng.poisson(np.minimum(size * self.mean(eta), _LARGEST_POISSON_MEAN)), float)
+    def log_cdf(self, y: Floats, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
+        return log_chance(np.where(y < 0, 0, scipy.special.pdtr(y, size * self.mean(eta))))
 
-    def reported_count(self, count: Floats) -> Floats:
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Numbers, sigma2: Numbers = 1.0) -> Floats:
+        return draw_poisson(rng, size * self.mean(eta))
+
+    def reported_count(self: Family, count: Floats) -> Floats:
         return np.where(count > 0.99 * _LARGEST_POISSON_MEAN, np.inf, count)
 
-    def empirical_predictor(self, y: Floats, size: Floats) -> Floats:
+    def empirical_predictor(self: Family, y: Floats, size: Floats) -> Floats:
         """Half a count keeps the log of 0 finite."""
         return self.link((y + 0.5) / size)
 

@@ -112,16 +112,18 @@ class LatentChain:
 
     def draw(self) -> Draw:
         target, frame, effects = self.target, self.point.frame, self.point.effects
-        fitted = target.family.mean(effects.eta)
+        logs, psi = target.log_variances(frame.z, frame.offsets) - frame.log_unit, frame.z[target.psi]
+        moments, shares = target.moments(psi), np.exp(logs - np.logaddexp.reduce(logs))
         return Draw(
-            log_sigma2=0.0,
-            log_variances=target.log_variances(frame.z, frame.offsets),
-            psi=frame.z[target.first_psi :],
+            log_sigma2=frame.log_unit,
+            log_variances=logs,
+            psi=psi,
             coefficients=np.concatenate([effects.coefficients, effects.rows]),
-            logit_r2=float(target.family.logit_r2(fitted, target.model.size)),
-            s_gamma=np.full(2, np.nan),
+            logit_r2=target.logit_r2(frame, effects.eta),
+            s_gamma=np.full(2, np.nan) if moments is None else np.array(moments.gamma(shares)),
             fields=effects.fields,
-            fitted=fitted,
+            fitted=target.family.mean(effects.eta),
+            dispersion=frame.likelihood.values if target.family.parameters else None,
         )
 
     def state(self) -> LatentState:

@@ -21,7 +21,7 @@ def transition_cost(
 
 
 def tuning_cost(model: Model, of_solver: tuple[float, float]) -> float:
-    moving = min(len(model.names), 4) + len(model.parameters)
+    moving = min(len(model.names), 4) + len(model.parameters) + len(model.family.parameters)
     surveying = _TUNING_FACTORISATIONS * moving * _factorisation_cost(model, of_solver)
     return surveying + _TUNING_TRANSITIONS * transition_cost(model, of_solver)
 

@@ -23,15 +23,17 @@ def travel(
     first, last = start.frame.whitening, end.whitening
     cosine, sine, half_step = math.cos(angle / steps), math.sin(angle / steps), math.tan(angle / steps / 2)
     u, drawn, eta = start.u, rng.standard_normal(len(start.u)), start.effects.eta
-    momentum = drawn + half_step * first.gradient(target.score(eta) - first.pseudo.score(eta))
+    momentum = drawn + half_step * first.gradient(target.force(start.frame, eta) - first.pseudo.score(eta))
     for step in range(1, steps + 1):
         u, momentum = cosine * u + sine * momentum, cosine * momentum - sine * u
         effects = last.effects(u)
         if first is last or step == steps:
-            force: Floats = last.gradient(target.score(effects.eta) - last.pseudo.score(effects.eta))
+            force: Floats = last.gradient(target.force(end, effects.eta) - last.pseudo.score(effects.eta))
         else:
             share, eta = step / steps, first.effects(u).eta
-            score = target.score(eta + share * (effects.eta - eta))
+            score = target.force(end, between := eta + share * (effects.eta - eta))
+            if len(end.likelihood.values):
+                score = share * score + (1 - share) * target.force(start.frame, between)
             force = (1 - share) * first.gradient(score - first.pseudo.score(eta))
             force += share * last.gradient(score - last.pseudo.score(effects.eta))
         momentum += (half_step if step == steps else 2 * half_step) * force

@@ -15,8 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from r2d2core.base.arrays import Floats
+from r2d2core.sampling.latent.likelihood import Likelihood
 from r2d2core.sampling.latent.pseudo_data import PseudoData, PseudoTrend, summarise
 from r2d2core.sampling.latent.target import Frame, Target
+from r2d2core.sampling.latent.whitening import Whitening
 
 _GRID = np.linspace(-2.1, 2.1, 33)
 _NODES = 1.8 * np.sinh(_GRID)
@@ -43,6 +45,29 @@ class Approximation:
     log_density: float
     pseudo: PseudoData
     eta: Floats
+
+
+class Cavities:
+    """Each row's q_i less its own pseudo-datum, on the nodes of a quadrature.
+
+    With these held, p(z | y) depends on the dispersion parameters through `log_evidence` alone (Seeger 2005).
+    """
+
+    def __init__(self, whitening: Whitening, mean: Floats) -> None:
+        self.sd, pseudo = np.sqrt(np.maximum(whitening.eta_variances(), 1e-200)), whitening.pseudo
+        gaps = _NODES[:, None] * self.sd
+        self.eta, self._logs = mean + gaps, _LOG_WEIGHTS - gaps * (pseudo.score(mean) - pseudo.precision / 2 * gaps)
+
+    def tilted(self, likelihood: Likelihood) -> tuple[Floats, float]:
+        """The nodes' weights under the rows' own likelihoods, and the sum of the logs of their normalisers."""
+        logs = self._logs + likelihood.log_kernels(self.eta)
+        top = logs.max(axis=0)
+        weights = np.exp(logs - top)
+        totals = weights.sum(axis=0)
+        return weights / totals, float((top + np.log(totals)).sum())
+
+    def log_evidence(self, likelihood: Likelihood) -> float:
+        return self.tilted(likelihood)[1] + likelihood.log_constant
 
 
 def propagate(
@@ -73,20 +98,16 @@ def trend_through(target: Target, points: list[Approximation], offsets: Floats) 
 def _one_pass(target: Target, frame: Frame) -> tuple[Approximation, float]:
     """Renewed pseudo-data, and how far they move the rows."""
     centre, pseudo = target.point(frame, np.zeros(target.effect_count)), frame.whitening.pseudo
-    mean, sd = centre.effects.eta, np.sqrt(np.maximum(frame.whitening.eta_variances(), 1e-200))
-    gaps = _NODES[:, None] * sd
-    logs = target.log_likelihoods(mean + gaps) - target.log_likelihoods(mean)
-    logs += _LOG_WEIGHTS - gaps * (pseudo.score(mean) - pseudo.precision / 2 * gaps)
-    top = logs.max(axis=0)
-    weights = np.exp(logs - top)
-    totals = weights.sum(axis=0)
-    shift = _NODES @ weights / totals
-    spread = np.maximum(np.square(_NODES) @ weights / totals - shift**2, _MOST_NARROWING)
+    cavities = Cavities(frame.whitening, mean := centre.effects.eta)
+    (weights, log_normaliser), sd = cavities.tilted(frame.likelihood), cavities.sd
+    shift = _NODES @ weights
+    spread = np.maximum(np.square(_NODES) @ weights - shift**2, _MOST_NARROWING)
 
     eta = mean + shift * sd
     precision = pseudo.precision + _DAMPING * (1 / spread - 1) / sd**2
     precision = np.maximum(precision, np.maximum(_MOST_WIDENING * pseudo.precision, _LEAST_WEIGHT / sd**2))
     renewed = PseudoData.through(eta, pseudo.score(eta) + _DAMPING * shift / sd, precision)
-    log_density = centre.log_density + float((top + np.log(totals)).sum())
+    log_density = centre.log_density + log_normaliser - float(frame.likelihood.log_kernels(mean).sum())
+    log_density += target.mean_log_r2_factor(frame) - target.log_r2_factor(frame, mean)
     change = float((shift**2 + spread - 1 - np.log(spread)).sum()) / 2
     return Approximation(frame.z, log_density, renewed, eta), change

@@ -15,7 +15,7 @@ from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.sampling.latent.axes import ShareAxes
 from r2d2core.sampling.latent.chain import with_free
-from r2d2core.sampling.latent.propagation import Approximation, propagate, trend_through
+from r2d2core.sampling.latent.propagation import Approximation, Cavities, propagate, trend_through
 from r2d2core.sampling.latent.target import SINGULAR, Frame, Target
 from r2d2core.sampling.modes import WORST_LOSS
 
@@ -42,11 +42,10 @@ class Search:
     def __init__(self, target: Target, checkpoint: Callable[[], None]) -> None:
         self.target, self.checkpoint, self.offsets = target, checkpoint, target.prior.layout.offsets
         self.axes = ShareAxes(np.arange(target.first_psi - 1), _KNEE)
-        self.place = np.concatenate([np.zeros(target.first_psi - 1), target.kernel_prior.median])
+        self.place = np.concatenate([np.zeros(target.first_psi - 1), target.kernel_prior.median, target.dispersion.centre])
         self.u = np.zeros(target.effect_count)
-        y, size = target.model.design.y, target.model.size
-        overall = (y.sum() + 0.5) / (size.sum() + size.mean())
-        self.eta = target.family.link((y + 0.5) / (size + 0.5 / overall))
+        self.eta = target.likelihood(self._z(self.place)).starting_predictor()
+        self._cavities: Cavities | None = None
         self._latest: Frame | None = None
         self.found = self._settle()
 
@@ -88,6 +87,9 @@ class Search:
         effects = frame.whitening.effects(self.u)
         gap = effects.eta - self.eta
         fit = gap @ self.pseudo.score(self.eta + gap / 2) - frame.whitening.mahalanobis(self.u, effects) / 2
+        fit += self.target.mean_log_r2_factor(frame)
+        if self._cavities is not None:
+            fit += self._cavities.log_evidence(frame.likelihood)
         return float(self.axes.log_slope(frame.z[1:]) - frame.log_density - fit)
 
     def hessian(self) -> Floats:
@@ -104,8 +106,10 @@ class Search:
 
     def _settle(self) -> Approximation:
         """Newton's method on the effects, which is safe from any start, then expectation propagation if it settles."""
+        z = self._z(self.place)
+        likelihood = self.target.likelihood(z)
         for _ in range(_NEWTON_STEPS):
-            self.pseudo = self.target.expansion(self.eta)
+            self.pseudo = likelihood.expansion(self.eta)
             if (frame := self._frame(self.place)) is None:
                 raise InputError(SINGULAR)
             centre = self.target.point(frame, self.u)
@@ -113,15 +117,16 @@ class Search:
             self.eta = self.eta + np.clip(change, -_NEWTON_LIMIT, _NEWTON_LIMIT)
             if np.abs(change).max() < _NEWTON_TOLERANCE:
                 break
-        z = self._z(self.place)
         found = propagate(self.target, self.pseudo, z, self.offsets) or Approximation(z, value, self.pseudo, self.eta)
         self.pseudo, self.eta = found.pseudo, found.eta
+        if len(likelihood.values) and (frame := self._frame(self.place)) is not None:
+            self._cavities = Cavities(frame.whitening, frame.whitening.effects(self.u).eta)
         return found
 
     def _frame(self, place: Floats) -> Frame | None:
         self.checkpoint()
         z, latest = self._z(place), self._latest
-        same_psi = latest is not None and np.array_equal(z[self.target.first_psi :], latest.z[self.target.first_psi :])
+        same_psi = latest is not None and np.array_equal(z[self.target.psi], latest.z[self.target.psi])
         self._latest = self.target.frame(
             self.pseudo, z, self.offsets, prior=latest.prior if latest and same_psi else None
         )

@@ -49,7 +49,7 @@ short for a finer rule, and transitions beyond those that make draws independent
 
 def tune(model: Model, solver: LatentSolver, rng: np.random.Generator, checkpoint: Checkpoint) -> LatentSampler:
     target = Target(model, solver)
-    moving = target.first_psi - 1 + len(model.parameters)
+    moving = target.of_family.start - 1 + len(target.dispersion.centre)
     search = Search(target, _stage(checkpoint, 0, _SEARCH_STEPS * (moving + 1)))
     if len(search.place):
         find_mode(search)
