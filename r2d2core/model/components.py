@@ -1,7 +1,8 @@
 """The model as a list of variance components: y = b0 + sum_k effect_k + noise.
 
 Effect k has covariance sigma2 * v_k * K_k. Under the R2D2 prior v_k = W * phi_k. For counts the sum is
-the log rate or the log odds, with no noise, and sigma2 is 1.
+the log rate or the log odds, with no noise, and sigma2 is 1. A family with dispersion parameters has its own
+residual variance s in place of sigma2.
 """
 
 from dataclasses import dataclass
@@ -58,9 +59,9 @@ class Model:
     def prior(self) -> type[Prior]:
         return PRIORS[self.spec.prior]
 
-    @property
+    @cached_property
     def family(self) -> Family:
-        return FAMILIES[self.spec.family]
+        return FAMILIES[self.spec.family].of_response(self.design.response)
 
     @property
     def shares_divide_signal(self) -> bool:

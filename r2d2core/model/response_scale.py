@@ -1,7 +1,7 @@
 """The scales of a response: as the user gave it, as it is modelled, and as it is fitted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -31,6 +31,8 @@ class ResponseScale:
     transform: Transform = "none"
     centre: float = 0.0
     scale: float = 1.0
+    whole: float = field(default=1.0, metadata={"saved": "if set"})
+    """100 for percentages under the beta family."""
 
     @property
     def label(self) -> str:

@@ -8,6 +8,7 @@ from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
 from r2d2core.model.prior import Prior
 from r2d2core.priors.density import Layout, draw_log_noise, inverse_gamma_words
+from r2d2core.priors.dispersion import DispersionPrior
 from r2d2core.priors.r2_family import Beta, Kumaraswamy, draw_log_gamma
 from r2d2core.solvers.moments import Moments
 
@@ -16,7 +17,7 @@ class ClassicalPrior(Prior):
     """Coefficients have a fixed variance that is no multiple of sigma2, and each other v is inverse gamma.
 
     Under PC a field's sd is exponential instead: sqrt(v), or sqrt(v sigma2) when its bound is in the
-    response's units. Counts have sigma2 = 1.
+    response's units. Counts have sigma2 = 1, and a family with dispersion parameters has s in its place.
     """
 
     settings: ClassVar[tuple[str, ...]] = ("coefficient_variance", "variance_shape", "variance_scale")
@@ -27,7 +28,7 @@ class ClassicalPrior(Prior):
 
     def __init__(self, model: Model) -> None:
         self.spec = spec = model.spec
-        count, self._has_noise = len(model.names), model.family.has_noise
+        count, self._has_noise, self._dispersion = len(model.names), model.family.has_noise, DispersionPrior(model)
         self._fixed = np.zeros(count, bool)
         offsets = np.zeros(count)
         for index, part in enumerate(model.low_rank):
@@ -48,7 +49,8 @@ class ClassicalPrior(Prior):
 
     def draw(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
         """Prior draws of log sigma2 (size,) and log v (size, components)."""
-        log_sigma2 = draw_log_noise(self.spec, rng, size) if self._has_noise else np.zeros(size)
+        own = self._dispersion
+        log_sigma2 = draw_log_noise(self.spec, rng, size) if self._has_noise else own.log_unit(own.draw(rng, size))
         shape = (size, len(self._fixed))
         vague = np.log(self.spec.variance_scale) - draw_log_gamma(rng, self.spec.variance_shape, shape)
         penalised = 2 * (draw_log_gamma(rng, 1, shape) - self._log_rate) - self._noise_power * log_sigma2[:, None]
@@ -73,6 +75,8 @@ class ClassicalPrior(Prior):
     @classmethod
     def unit_words(cls, model: Model) -> str:
         family = model.family
+        if family.parameters:
+            return "as a multiple of the residual variance (s)"
         return (
             "as a multiple of the noise variance"
             if family.has_noise

@@ -52,7 +52,7 @@ class Curves:
 
 def baseline_rate(model: Model) -> float:
     """The overall rate at which R² is calibrated."""
-    baseline = model.spec.baseline or model.overall_rate
+    baseline = (model.spec.baseline or 0) * model.design.response.whole or model.overall_rate
     if baseline in (0, model.family.largest_mean):
         raise InputError(f"The data give no overall {model.family.words.mean} to calibrate R² at. State a baseline.")
     return baseline

@@ -14,6 +14,7 @@ from r2d2core.model.components import Model, build_model
 from r2d2core.model.data.build import Correlation, build_design
 from r2d2core.model.design import Design
 from r2d2core.model.families import FAMILIES
+from r2d2core.model.prior import PRIORS
 from r2d2core.model.spec import UNNAMED_RESPONSE, ModelSpec
 from r2d2core.priors.description import describe_priors, measure_gap
 from r2d2core.priors.ensemble import build_ensemble
@@ -53,8 +54,13 @@ class PriorExploration:
 
 
 def needs_response(spec: ModelSpec) -> bool:
-    """Whether the prior depends on the response: for counts its overall rate is the baseline, unless one is stated."""
-    return FAMILIES[spec.family].simulated_r2 and spec.baseline is None
+    """Whether the prior depends on the response: its overall rate is the baseline, unless one is stated.
+
+    Where a belief about R² has a closed form, the baseline sets only the unit of the variances, and is not needed.
+    """
+    family = FAMILIES[spec.family]
+    needs_baseline = family.simulated_r2 or ("baseline" in family.settings and not PRIORS[spec.prior].takes_belief)
+    return needs_baseline and spec.baseline is None
 
 
 def prior_design(table: Table, spec: ModelSpec, correlation: Correlation = None) -> Design:

@@ -23,6 +23,7 @@ class Draw:
     s_gamma: (2,) alpha and beta of S at these shares and psi, or NaN where the prior has no use for them.
     fields: (F, m).
     fitted: (n,) the expected response.
+    dispersion: the family's own parameters, if it has any. Its residual variance s then stands for sigma2.
     """
 
     log_sigma2: float
@@ -33,6 +34,7 @@ class Draw:
     s_gamma: Floats
     fields: Floats
     fitted: Floats
+    dispersion: Floats | None = None
 
 
 class Stretch:
@@ -49,6 +51,8 @@ class Stretch:
     def record(self, draw: Draw, number: int, *, keep_fields: bool) -> None:
         for name in _PER_DRAW:
             self.values[name].append(getattr(draw, name))
+        if draw.dispersion is not None:
+            self.values["dispersion"].append(draw.dispersion)
         self.sums["field"] += draw.fields
         self.sums["square"] += np.square(draw.fields)
         self.sums["positive"] += draw.fields > 0
@@ -69,7 +73,7 @@ class Stretch:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """All chains of a fit. The first six arrays are those of `Draw`, with (chains, draws) in front.
+    """All chains of a fit. The first six arrays and `dispersion` are those of `Draw`, with (chains, draws) in front.
 
     fields: (kept, F, m) in single precision, for the draws in `kept`: (kept, 2) chain and draw.
     field_mean, field_sd, field_positive: (F, m), and fitted: (n,), over all draws.
@@ -89,6 +93,7 @@ class Trace:
     field_sd: Floats
     field_positive: Floats
     fitted: Floats
+    dispersion: Floats | None = None
     node: Ints | None = None
     node_places: Floats | None = None
     node_neighbours: Ints | None = None
@@ -96,7 +101,7 @@ class Trace:
 
     @classmethod
     def of(cls, chains: Sequence[Stretch]) -> Self:
-        per_draw = {name: np.array([chain.values[name] for chain in chains]) for name in _PER_DRAW}
+        per_draw = {name: np.array([chain.values[name] for chain in chains]) for name in chains[0].values}
         count = per_draw["log_sigma2"].size
         mean = {name: np.sum([chain.sums[name] for chain in chains], axis=0) / count for name in chains[0].sums}
         return cls(

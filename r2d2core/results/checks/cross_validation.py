@@ -79,7 +79,7 @@ def _score_fold(shared: _Shared, fold: int) -> tuple[pd.DataFrame, bool]:
     rows = Rows(design.x, codes, design.sites, model.size, design.sites.index).take(held_out)
     draws, solver = Draws.of(posterior, PredictSettings().draws), build_solver(posterior.model, shared.settings)
     parts = [
-        score_rows(model, held_out[chunk], draws.at(rows.take(chunk), solver).scattered)
+        score_rows(model, held_out[chunk], draws.at(rows.take(chunk), solver).scattered, draws.family)
         for chunk in draws.chunks(len(rows), solver)
     ]
     return pd.concat(parts), posterior.convergence.converged

@@ -4,7 +4,7 @@ Given the variances and the kernel, the response is jointly normal with a precis
 the mean y_i - (Q y)_i / Q_ii and the variance 1 / Q_ii. Every effect is integrated out in that, which leaves importance
 sampling only the few remaining parameters to correct (Bürkner, Gabry and Vehtari, 2021).
 
-Counts are not normal, and neither is the response under the exact construction. There the same identity is applied to
+The other families are not normal, and neither is the response under the exact construction. There the same identity is applied to
 each draw's linear predictor, and the row's likelihood is integrated over the normal that results.
 """
 
@@ -53,11 +53,11 @@ def leave_one_out(posterior: Posterior, solver: Solver, progress: Reporter) -> S
         some = np.arange(chunk.start, chunk.stop)
         normals = Normals(response.to_modelled(means[:, some]), response.scale**2 * variances[:, some])
         y = response.to_modelled(model.design.y[some])
-        log_ratios = log_prior_ratios[:, some] - observations(model.family, normals, model.size[some]).log_densities(y)
+        log_ratios = log_prior_ratios[:, some] - observations(draws.family, normals, model.size[some]).log_densities(y)
         by_row, pareto_k = zip(*map(smooth_weights, log_ratios.T), strict=True)
         weights = np.column_stack(by_row)
         uneven[some] = len(draws) * np.square(weights).sum(axis=0) > 1 / _EVEN
-        scored = score_rows(model, some, Normals(normals.means, normals.variances, weights))
+        scored = score_rows(model, some, Normals(normals.means, normals.variances, weights), draws.family)
         parts.append(scored.assign(pareto_k=pareto_k))
     table = pd.concat(parts)
 
@@ -114,7 +114,8 @@ def row_conditionals(draws: Draws, solver: Solver, number: int) -> Floats:
     mean, variance = _given_the_rest(draws, solver, number, signal, nugget)
     count, squares, log_g = len(signal), np.square(signal - signal.mean()), r2_family(model.spec).log_density_logit
     without = np.maximum(squares.sum() - squares * count / (count - 1), 1e-300) / (count - 2)
-    log_prior_ratio = log_g(np.log(without / scatter)) - log_g(np.log(squares.sum() / (count - 1) / scatter))
+    unit = draws.sigma2[number]
+    log_prior_ratio = log_g(np.log(without / unit)) - log_g(np.log(squares.sum() / (count - 1) / unit))
     return np.array([mean, variance + scatter, log_prior_ratio])
 
 

@@ -1,9 +1,12 @@
 """The posterior predictive check: a histogram of the data, against those of data simulated from the fit."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from r2d2core.base.arrays import Floats
+from r2d2core.model.components import Model
 from r2d2core.results.prediction.draws import Draws
 from r2d2core.results.quantiles import INTERVAL, quantiles
 
@@ -16,17 +19,29 @@ def replicated_histogram(draws: Draws, rng: np.random.Generator) -> pd.DataFrame
     The two outer bins also take whatever falls beyond them.
     """
     model, response = draws.model, draws.model.design.response
-    edges = _count_edges(model.design.y) if model.family.discrete else _measurement_edges(model.design.y)
+    edges = _edges(model)
 
     def histogram(y: Floats) -> np.ndarray:
         return np.bincount(np.searchsorted(edges[1:-1], y, side="right"), minlength=len(edges) - 1)
 
-    simulated = [
-        histogram(model.family.draw(rng, model.signal(coefficients, fields), model.size, sigma2))
-        for coefficients, fields, sigma2 in zip(draws.coefficients, draws.fields, draws.sigma2, strict=True)
-    ]
+    simulated = [histogram(y) for y in _replicates(draws, rng)]
     bins = {"low": response.to_modelled(edges[:-1]), "high": response.to_modelled(edges[1:])}
     return pd.DataFrame(bins | {"observed": histogram(model.design.y)} | band(np.array(simulated)))
+
+
+def replicated_zeros(draws: Draws, rng: np.random.Generator) -> pd.DataFrame | None:
+    """One row: the share of zeros `observed`, and that in simulated data. None if the family has no exact zeros."""
+    model = draws.model
+    if not model.family.has_mass(np.zeros(1)).all():
+        return None
+    shares = np.array([[np.mean(y == 0)] for y in _replicates(draws, rng)])
+    return pd.DataFrame({"observed": np.mean(model.design.y == 0)} | band(shares))
+
+
+def _replicates(draws: Draws, rng: np.random.Generator) -> Iterator[Floats]:
+    model = draws.model
+    for number, (coefficients, fields) in enumerate(zip(draws.coefficients, draws.fields, strict=True)):
+        yield draws.family_at(number).draw(rng, model.signal(coefficients, fields), model.size, draws.sigma2[number])
 
 
 def band(simulated: Floats) -> dict[str, Floats]:
@@ -36,6 +51,21 @@ def band(simulated: Floats) -> dict[str, Floats]:
 
 def _bin_count(y: Floats) -> int:
     return int(np.clip(np.sqrt(len(y)), 5, _MOST_BINS))
+
+
+def _edges(model: Model) -> Floats:
+    family, y = model.family, model.design.y
+    if family.discrete:
+        return _count_edges(y)
+    if np.isfinite(family.largest_mean):
+        return np.linspace(y.min(), y.max(), _bin_count(y) + 1)
+    return _amount_edges(y) if family.ratio_effects else _measurement_edges(y)
+
+
+def _amount_edges(y: Floats) -> Floats:
+    """Evenly spaced in the cube root, where a gamma is nearly normal. Zeros have a bin to themselves."""
+    edges = np.linspace(np.cbrt(y.min()), np.cbrt(y.max()), min(_bin_count(y), _MOST_BINS // 2) + 1) ** 3
+    return np.union1d(edges, [np.finfo(float).tiny] if y.min() == 0 else [])
 
 
 def _measurement_edges(y: Floats) -> Floats:

@@ -11,6 +11,7 @@ from r2d2core.base.arrays import Floats
 from r2d2core.base.errors import InputError
 from r2d2core.base.text import quote
 from r2d2core.model.components import Model
+from r2d2core.model.families.family import Family
 from r2d2core.results.chunks import chunks
 from r2d2core.results.prediction.mixtures import Normals, observations, summarise
 
@@ -21,6 +22,7 @@ SCORE_WORDS = {
     "coverage": "Inside their 95% interval",
 }
 _ROWS_AT_ONCE = 1000
+_LEAST_CHANCE = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,17 +53,23 @@ class Scores:
         }
 
 
-def score_rows(model: Model, positions: np.ndarray, scattered: Normals) -> pd.DataFrame:
-    """Score the design's rows at these positions, given their linear predictor with its noise or overdispersion."""
-    design, parts = model.design, []
+def score_rows(model: Model, positions: np.ndarray, scattered: Normals, family: Family) -> pd.DataFrame:
+    """Score the design's rows at these positions, given their linear predictor with its noise or overdispersion.
+
+    A `quantile_residual` is the normal score of the chance of a lower value. Where the observed value has a probability
+    of its own, a random part of that is added (Dunn and Smyth 1996), so a right model gives standard normals.
+    """
+    design, parts, rng = model.design, [], np.random.default_rng([4, *positions[:1]])
     for some in chunks(len(positions), _ROWS_AT_ONCE):
         rows, weights = positions[some], None if scattered.weights is None else scattered.weights[:, some]
         normals = Normals(scattered.means[:, some], scattered.variances[:, some], weights)
-        new, y = observations(model.family, normals, model.size[rows]), design.response.to_modelled(design.y[rows])
+        new, y = observations(family, normals, model.size[rows]), design.response.to_modelled(design.y[rows])
         found = summarise(new)
         del found["median"]
         elpd = special.logsumexp(new.log_densities(y), axis=0, b=1 / len(normals.means) if weights is None else weights)
         scores = {"elpd": elpd, "crps": new.crps(y), "covered": (found["q2.5"] <= y) & (y <= found["q97.5"])}
+        chance = np.clip(rng.uniform(*new.cdf_bounds(y, rng)), _LEAST_CHANCE, 1 - _LEAST_CHANCE)
+        scores["quantile_residual"] = special.ndtri(chance)
         parts.append(pd.DataFrame({"row": design.rows[rows], "observed": y} | found | scores, index=rows))
     return pd.concat(parts)
 

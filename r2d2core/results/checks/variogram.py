@@ -85,7 +85,7 @@ def variograms(
         eta = trend + (fields[:, model.cells.index] * model.multipliers).sum(axis=0)
         y = eta + np.sqrt(draws.scatter[number]) * rng.standard_normal(len(eta))
         if not model.family.conjugate:
-            y = model.family.empirical_predictor(model.family.draw(rng, y, model.size), model.size)
+            y = model.family.empirical_predictor(draws.family_at(number).draw(rng, y, model.size), model.size)
         simulated.append(pairs.semivariance(y - trend))
 
     data = model.family.empirical_predictor(design.y, model.size)

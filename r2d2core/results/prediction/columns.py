@@ -8,7 +8,7 @@ from r2d2core.model.components import Model
 from r2d2core.model.response_scale import TRANSFORMS
 from r2d2core.results.parameters import ratio
 from r2d2core.results.prediction.draws import Predictive
-from r2d2core.results.prediction.mixtures import observations, summarise
+from r2d2core.results.prediction.mixtures import Normals, Observations, observations, summarise
 from r2d2core.results.quantiles import LEVELS
 
 
@@ -26,19 +26,21 @@ def modelled_threshold(model: Model, threshold: float) -> float:
 
 def response_columns(model: Model, predictive: Predictive, size: Floats, threshold: float | None) -> dict[str, Floats]:
     """A new observation, the signal, both in the user's units, any chance of exceeding, and the spatial effect."""
-    family, to_original = model.family, model.design.response.to_original
-    new, signal = summarise(observations(family, predictive.scattered, size)), summarise(predictive.signal)
+    family, to_original = predictive.family, model.design.response.to_original
+    observed = observations(family, predictive.scattered, size)
+    new, signal = summarise(observed), summarise(predictive.signal)
     columns = new | _named("signal", signal)
     if family.ratio_effects:
         mean, variance = predictive.signal.moments_of(family)
         rate = {"mean": mean, "sd": np.sqrt(variance)} | {name: family.mean(signal[name]) for name in LEVELS}
         columns |= {name: family.reported_count(values) for name, values in new.items()}
-        columns |= _named(family.words.mean, {name: family.reported_mean(values) for name, values in rate.items()})
-        exceeding = {"p_exceed": predictive.signal}
+        prefix = family.words.column or family.words.mean
+        columns |= _named(prefix, {name: family.reported_mean(values) for name, values in rate.items()})
+        exceeding: dict[str, Normals | Observations] = {"p_exceed": predictive.signal}
     else:
         columns |= _named("original", {name: to_original(new[name]) for name in LEVELS})
         columns |= _named("signal_original", {name: to_original(signal[name]) for name in LEVELS})
-        exceeding = {"p_exceed": predictive.scattered, "signal_p_exceed": predictive.signal}
+        exceeding = {"p_exceed": observed, "signal_p_exceed": predictive.signal}
     if threshold is not None:
         columns |= {name: normals.above(threshold) for name, normals in exceeding.items()}
     if predictive.theta is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.geo.sites import Sites, take_sites
 from r2d2core.model.components import Model
+from r2d2core.model.families.family import Family
 from r2d2core.results.chunks import chunks
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.mixtures import Normals
@@ -39,12 +40,13 @@ class Rows:
 class Predictive:
     """The posterior predictive distributions of some rows, on the modelled scale.
 
-    `scattered` is the signal plus the noise, or plus a fresh effect of overdispersion.
+    `scattered` is the signal plus the noise, or plus a fresh effect of overdispersion. `family` is `Draws.family`.
     """
 
     theta: Normals | None
     signal: Normals
     scattered: Normals
+    family: Family
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,7 @@ class Draws:
     psi: Floats
     coefficients: Floats
     fields: np.ndarray
+    dispersion: Floats | None = None
 
     @classmethod
     def of(cls, posterior: Posterior, most: int) -> Self:
@@ -66,10 +69,25 @@ class Draws:
         at = tuple(trace.kept[chosen].T)
         sigma2 = np.exp(trace.log_sigma2[at])
         variances = sigma2[:, None] * np.exp(trace.log_variances[at])
-        return cls(posterior.model, sigma2, variances, trace.psi[at], trace.coefficients[at], trace.fields[chosen])
+        effects = trace.coefficients[at], trace.fields[chosen]
+        dispersion = None if trace.dispersion is None else trace.dispersion[at]
+        return cls(posterior.model, sigma2, variances, trace.psi[at], *effects, dispersion)
 
     def __len__(self) -> int:
         return len(self.sigma2)
+
+    @property
+    def family(self) -> Family:
+        """With any parameters at each draw, (draws, 1), and on the modelled scale."""
+        family = self.model.family
+        if self.dispersion is None:
+            return family
+        units = np.array([parameter.units for parameter in family.parameters])
+        return family.given((self.dispersion * self.model.design.response.scale**units)[:, None])
+
+    def family_at(self, number: int) -> Family:
+        """With any parameters at one draw, on the working scale."""
+        return self.model.family if self.dispersion is None else self.model.family.given(self.dispersion[number])
 
     @property
     def scatter(self) -> Floats:
@@ -106,7 +124,7 @@ class Draws:
                 theta = Normals(response.scale * mean, response.scale**2 * variance)
         signal = Normals(response.to_modelled(means), response.scale**2 * variances)
         scatter = response.scale**2 * self.scatter[:, None]
-        return Predictive(theta, signal, replace(signal, variances=signal.variances + scatter))
+        return Predictive(theta, signal, replace(signal, variances=signal.variances + scatter), self.family)
 
     def _fields(self, rows: Rows, solver: Solver) -> tuple[Floats, Floats]:
         if not self.model.kernel.reaches_new_sites:

@@ -3,24 +3,22 @@
 Arrays are (draws, rows). No summary of a row depends on any other row.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 from scipy import special
 
 from r2d2core.base.arrays import Floats
-from r2d2core.model.families.family import Family
+from r2d2core.model.families.family import NODES, WEIGHTS, Family
 from r2d2core.results.quantiles import LEVELS
 
 _BANDWIDTH = 0.2
 _LAST_STEP = 0.01
 """In sds. Newton's method leaves an error of the order of its last step squared."""
 _MAX_STEPS = 60
-_SIMULATED_COUNTS = 4000
-_NODES, _WEIGHTS = hermegauss(16)
-_WEIGHTS /= _WEIGHTS.sum()
+_SIMULATED, _RANKED = 4000, 2000
+"""Values for each row: for its quantiles, and for the rank of what was observed."""
 _TINY = 1e-150
 
 
@@ -49,6 +47,11 @@ class Normals:
         means, sds = self._smoothed
         return self.average(special.ndtr((means - value) / sds))
 
+    def cdf_bounds(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The chances of less than `y`, and of no more, which are the same."""
+        below = self.average(special.ndtr((y - self.means) / np.sqrt(self.variances)))
+        return below, below
+
     def quantile(self, level: float) -> Floats:
         """By Newton's method on the probit of the distribution function, which is a straight line for one normal."""
         means, sds = self._smoothed
@@ -72,7 +75,7 @@ class Normals:
     def moments_of(self, family: Family) -> tuple[Floats, Floats]:
         """The mean and variance of the family's mean, such as a rate, where this is the linear predictor."""
         first, second, sds = np.zeros(len(self.mean)), np.zeros(len(self.mean)), np.sqrt(self.variances)
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        for node, weight in zip(NODES, WEIGHTS, strict=True):
             values = family.mean(self.means + node * sds)
             first += weight * self.average(values)
             second += weight * self.average(np.square(values))
@@ -108,8 +111,11 @@ class Normals:
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
-    """Counts whose linear predictor is `predictor`, at the exposure or trials `size`."""
+class Observations:
+    """Values of any family but the Gaussian, whose linear predictor is `predictor`, at the exposure or trials `size`.
+
+    A family with parameters has them for each draw, as `Draws.family` does.
+    """
 
     predictor: Normals
     family: Family
@@ -121,38 +127,28 @@ class Counts:
 
     @property
     def sd(self) -> Floats:
-        """The family's variance is at most quadratic in its mean, so two points give its expectation exactly."""
-        rate, variance = self._rate
-        within = self.family.variance(rate + np.sqrt(variance) * np.array([[-1], [1]]), self.size).mean(axis=0)
-        return self.size * np.sqrt(np.maximum(within, 0) + variance)
+        normals, family, sds = self.predictor, self.family, np.sqrt(self.predictor.variances)
+        within = [normals.average(family.variance(family.mean(normals.means + z * sds), self.size)) for z in NODES]
+        return self.size * np.sqrt(WEIGHTS @ np.array(within) + self._rate[1])
 
     def quantile(self, level: float) -> Floats:
-        return self._sorted[:, int(level * _SIMULATED_COUNTS)]
+        return self._sorted[:, int(level * _SIMULATED)]
 
     def log_densities(self, y: Floats) -> Floats:
-        """(draws, rows): of `y` with each normal integrated out, by Gauss-Hermite quadrature about the peak."""
-        family, size = self.family, self.size
-        prior = replace(self.predictor, variances=np.maximum(self.predictor.variances, 1e-12))
+        """(draws, rows): of `y` with each normal integrated out."""
+        return self.family.log_predictive(y, self.predictor.means, self.predictor.variances, self.size)
 
-        def curvature(eta: Floats) -> Floats:
-            return size**2 * family.variance(family.mean(eta), size) + 1 / prior.variances
+    def above(self, value: float) -> Floats:
+        """The chance of more than `value`."""
+        return (self._sorted > value).mean(axis=1)
 
-        alone = family.empirical_predictor(y, size)
-        peak = alone + (prior.means - alone) / (prior.variances * curvature(alone))
-        for _ in range(_MAX_STEPS):
-            step = (y - size * family.mean(peak) - (peak - prior.means) / prior.variances) / curvature(peak)
-            peak += np.clip(step, -1, 1)
-            if np.abs(step).max() < 1e-4:
-                break
-        width, total = curvature(peak) ** -0.5, np.full(peak.shape, -np.inf)
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-            eta = peak + node * width
-            joint = family.log_likelihood(y, eta, size) + prior.log_densities(eta)
-            total = np.logaddexp(total, joint + node**2 / 2 + np.log(weight))
-        return total + np.log(np.sqrt(2 * np.pi) * width)
+    def cdf_bounds(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The chances of less than `y`, and of no more, from its rank among values simulated for each row afresh."""
+        simulated = self._simulate(_RANKED, rng, shared=False)
+        return (simulated < y[:, None]).sum(1) / (_RANKED + 1), ((simulated <= y[:, None]).sum(1) + 1) / (_RANKED + 1)
 
     def crps(self, y: Floats) -> Floats:
-        ranks = (2 * np.arange(_SIMULATED_COUNTS) + 1 - _SIMULATED_COUNTS) / _SIMULATED_COUNTS**2
+        ranks = (2 * np.arange(_SIMULATED) + 1 - _SIMULATED) / _SIMULATED**2
         return np.abs(self._sorted - y[:, None]).mean(axis=1) - self._sorted @ ranks
 
     @cached_property
@@ -161,26 +157,29 @@ class Counts:
 
     @cached_property
     def _sorted(self) -> Floats:
-        """(rows, simulated counts). Every row starts from the same random numbers, so its place does not matter."""
-        normals, rng = self.predictor, np.random.default_rng(0)
-        even = (np.arange(_SIMULATED_COUNTS) + 0.5) / _SIMULATED_COUNTS
+        """(rows, simulated values). Every row starts from the same random numbers, so its place does not matter."""
+        return np.sort(self._simulate(_SIMULATED, np.random.default_rng(0), shared=True), axis=1)
+
+    def _simulate(self, count: int, rng: np.random.Generator, *, shared: bool) -> Floats:
+        normals, even = self.predictor, (np.arange(count) + 0.5) / count
         z, start = special.ndtri(rng.permutation(even)), rng.bit_generator.state
-        draws, counts = (even * len(normals.means)).astype(int), np.empty((len(self.size), _SIMULATED_COUNTS))
+        draws, values = (even * len(normals.means)).astype(int), np.empty((len(self.size), count))
         for row, size in enumerate(self.size):
             if normals.weights is not None:
                 draws = np.searchsorted(np.cumsum(normals.weights[:, row]), even)
-            rng.bit_generator.state = start
+            if shared:
+                rng.bit_generator.state = start
             eta = normals.means[draws, row] + np.sqrt(normals.variances[draws, row]) * z
-            counts[row] = np.sort(self.family.draw(rng, eta, size))
-        return counts
+            values[row] = self.family.at_draws(draws).draw(rng, eta, size)
+        return values
 
 
-def observations(family: Family, scattered: Normals, size: Floats) -> Normals | Counts:
+def observations(family: Family, scattered: Normals, size: Floats) -> Normals | Observations:
     """New observations, given a linear predictor that includes any noise or overdispersion."""
-    return scattered if family.conjugate else Counts(scattered, family, size)
+    return scattered if family.conjugate else Observations(scattered, family, size)
 
 
-def summarise(distribution: Normals | Counts) -> dict[str, Floats]:
+def summarise(distribution: Normals | Observations) -> dict[str, Floats]:
     quantiles = {name: distribution.quantile(level) for name, level in LEVELS.items()}
     return {"mean": distribution.mean, "sd": distribution.sd, **quantiles}
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 from r2d2core.model.families import FAMILIES
-from r2d2core.results.prediction.mixtures import Counts, Normals
+from r2d2core.results.prediction.mixtures import Normals, Observations
 
 LEVELS = (0.025, 0.5, 0.975)
 
@@ -57,7 +57,7 @@ def test_crps_is_the_integral_of_the_squared_gap_between_distribution_functions(
     ],
 )
 def test_counts_agree_with_summing_over_a_fine_grid(family, y, size, mean, sd):
-    counts = Counts(Normals(np.full((2, 1), mean), np.full((2, 1), sd**2)), FAMILIES[family], np.array([size * 1.0]))
+    counts = Observations(Normals(np.full((2, 1), mean), np.full((2, 1), sd**2)), FAMILIES[family], np.array([size * 1.0]))
     z = np.linspace(-8, 8, 20_001)
     weights, eta = stats.norm.pdf(z) * (z[1] - z[0]), mean + sd * z
     law = stats.poisson(size * np.exp(eta)) if family == "poisson" else stats.binom(size, special.expit(eta))
@@ -72,7 +72,7 @@ def test_counts_agree_with_summing_over_a_fine_grid(family, y, size, mean, sd):
 
 def test_the_crps_of_counts_follows_the_weights():
     means, weights = np.log([[2.0], [50.0]]), np.array([[1 - 1e-9], [1e-9]])
-    counts = Counts(Normals(means, np.zeros((2, 1)), weights), FAMILIES["poisson"], np.ones(1))
+    counts = Observations(Normals(means, np.zeros((2, 1)), weights), FAMILIES["poisson"], np.ones(1))
     values = np.arange(60)
     truth = np.square(stats.poisson.cdf(values, 2) - (values >= 4)).sum()
     assert counts.crps(np.array([4.0]))[0] == pytest.approx(truth, abs=4 * np.sqrt(2 / 4000))

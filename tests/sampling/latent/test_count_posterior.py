@@ -14,7 +14,7 @@ from r2d2core.priors.density import build_prior
 from r2d2core.results.fitting import run_fit
 from r2d2core.sampling.latent import chain, tuning
 from r2d2core.sampling.latent.dynamics import travel
-from r2d2core.sampling.latent.target import Target
+from r2d2core.sampling.latent.likelihood import Likelihood
 from r2d2core.sampling.mixing import mixing
 from r2d2core.studies.calibration import run_calibration
 from r2d2core.studies.counts import draw_counts
@@ -98,11 +98,11 @@ def test_the_posterior_is_the_true_one(case):
 
 
 def test_a_gaussian_approximation_without_its_correction_is_caught(monkeypatch):
-    def quadratic(target, eta):
-        pseudo = target.expansion(np.zeros(8))
+    def quadratic(likelihood, eta):
+        pseudo = likelihood.expansion(np.zeros(8))
         return eta * (pseudo.weighted_data - pseudo.precision * eta / 2)
 
-    monkeypatch.setattr(Target, "log_likelihoods", quadratic)
+    monkeypatch.setattr(Likelihood, "log_kernels", quadratic)
     assert largest_gap(fit("binomial, separate")) > LIMIT
 
 

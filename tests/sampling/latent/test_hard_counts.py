@@ -66,7 +66,7 @@ def test_propagation_follows_the_marginal_posterior_into_the_tail_of_a_strong_si
     )
     for log_rho in (-3.0, -1.0, 0.5):
         z, offsets = np.array([0, 7.0, log_rho]), target.prior.layout.offsets
-        found = propagate(target, target.expansion(np.zeros(6)), z, offsets)
+        found = propagate(target, target.likelihood(z).expansion(np.zeros(6)), z, offsets)
         found = propagate(target, found.pseudo, z, offsets)
         covariance = np.outer(signs, signs) * np.exp(-cdist(points, points) / np.exp(log_rho)) + 3 * np.exp(
             -7
