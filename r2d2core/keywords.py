@@ -76,6 +76,8 @@ class PriorKeywords(ReadKeywords, PlacementKeywords, total=False):
     intercept_variance: float
     noise_shape: float
     noise_scale: float
+    dispersion_median: float | None
+    dispersion_log_sd: float | None
     range_log_mean: float
     range_median: float | None
     range_log_sd: float

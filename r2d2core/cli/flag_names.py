@@ -17,7 +17,7 @@ PANELS = {
     "Time": ("time", "space_time", "date_order"),
     "Prior": ("prior", "a", "b", "belief", "belief_weight", "construction", "allocation"),
     "Sampling": ("chains", "draws", "warmup", "cores", "seed", "sampler", "solver"),
-    "Counts and proportions": ("family", "exposure", "trials", "overdispersion", "baseline"),
+    "Counts, amounts and proportions": ("family", "exposure", "trials", "overdispersion", "baseline"),
     "More on the model": (
         "terms",
         "categorical",

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_serializer, 
 
 from r2d2core.base.errors import InputError
 from r2d2core.base.options import OneOf, Options
+from r2d2core.base.text import listing
 from r2d2core.model.families import FAMILIES
 from r2d2core.model.formula.settings import UNNAMED_RESPONSE as UNNAMED_RESPONSE
 from r2d2core.model.formula.settings import check_terms, expanded, formula_text, right_side
@@ -43,7 +44,7 @@ ADDED_IN_FORMAT = dict.fromkeys(
 )
 ADDED_IN_FORMAT |= dict.fromkeys(("time", "space_time", "date_order"), 2)
 ADDED_IN_FORMAT |= dict.fromkeys(ROW_SETTINGS, 2)
-ADDED_IN_FORMAT |= dict.fromkeys(("smooth", "terms"), 2)
+ADDED_IN_FORMAT |= dict.fromkeys(("smooth", "terms", "dispersion_median", "dispersion_log_sd"), 2)
 """Settings that the first format lacks. JSON has them only where they are used, so their defaults may never change."""
 
 
@@ -96,14 +97,14 @@ class ModelSpec(Options):
     )
 
     family: Annotated[str, OneOf(FAMILIES)] = Field(
-        default="gaussian", description="Measurements, counts, or positives out of trials."
+        default="gaussian", description="The kind of response: a measurement, count, amount or proportion."
     )
-    exposure: str | None = Field(default=None, description="Poisson: the column of time, area or population at risk.")
+    exposure: str | None = Field(default=None, description="Counts and amounts: the column of effort, area or population.")
     trials: str | None = Field(default=None, description="Binomial: the column of trials. Leave out for 0/1 data.")
     overdispersion: bool = Field(default=False, description="Poisson and binomial: give each row an effect of its own.")
     baseline: Positive | None = Field(
         default=None,
-        description="Poisson and binomial: the rate at which R² is calibrated. Default: the overall rate.",
+        description="The rate, mean or proportion at which R² is taken. Default: the overall one.",
     )
 
     kernel: Annotated[str, OneOf(KERNELS)] = Field(
@@ -161,6 +162,12 @@ class ModelSpec(Options):
     intercept_variance: Positive = Field(default=100.0, description="Variance of the normal prior on the intercept.")
     noise_shape: Positive = Field(default=0.1, description="Shape of the inverse gamma prior on the noise variance.")
     noise_scale: Positive = Field(default=0.1, description="Scale of the inverse gamma prior on the noise variance.")
+    dispersion_median: Annotated[float, Field(ge=1e-8, le=1e8)] | None = Field(
+        default=None, description="Prior median of k; of Student t's sigma2; of Tweedie's phi m^(p-2). Default: its own."
+    )
+    dispersion_log_sd: Annotated[float, Field(ge=0.001, le=5)] | None = Field(
+        default=None, description="Prior sd of the log of that number. Default: 2."
+    )
     range_log_mean: float = Field(
         default=-2.0,
         ge=-20,
@@ -204,7 +211,8 @@ class ModelSpec(Options):
     @property
     def format(self) -> int:
         """The earliest format of spec and run folder that can hold it."""
-        return max((added for name, added in ADDED_IN_FORMAT.items() if not self._is_default(name)), default=1)
+        used = [added for name, added in ADDED_IN_FORMAT.items() if not self._is_default(name)]
+        return max([FAMILIES[self.family].added_in_format, *used])
 
     def without_record(self) -> Self:
         """The model alone. Compare these to learn whether two specs are the same model."""
@@ -294,6 +302,9 @@ class ModelSpec(Options):
         family, kernel = FAMILIES[self.family], KERNELS[self.kernel]
         by_distance = ", ".join(name for name, each in KERNELS.items() if each.by_distance)
 
+        def takers(name: str) -> str:
+            return f"{listing([each.words.title for each in FAMILIES.values() if name in each.settings])} families"
+
         def misplaced(name: str) -> bool:
             return name not in family.settings and name not in kernel.settings and not self._is_default(name)
 
@@ -335,12 +346,12 @@ class ModelSpec(Options):
             f"The fixed shares sum to {total_share:g}. Make them sum to 1.": (
                 not math.isclose(total_share, 1, abs_tol=1e-6)
             ),
-            "An exposure belongs to the Poisson family. Choose it, or leave the exposure out.": misplaced("exposure"),
+            f"An exposure belongs to the {takers('exposure')}. Choose one, or leave it out.": misplaced("exposure"),
             "Trials belong to the binomial family. Choose it, or leave the trials out.": misplaced("trials"),
-            "Overdispersion and a baseline rate belong to the Poisson and binomial families. Leave them out.": (
-                misplaced("overdispersion") or misplaced("baseline")
-            ),
-            "Counts are modelled as they are. Leave the transform at 'none'.": misplaced("transform"),
+            f"Overdispersion belongs to the {takers('overdispersion')}. Leave it out.": misplaced("overdispersion"),
+            f"A baseline belongs to the {takers('baseline')}. Leave it out.": misplaced("baseline"),
+            f"{'Counts' if family.discrete else 'Amounts and proportions'} are modelled as they are. Leave the "
+            "transform at 'none'.": misplaced("transform"),
             f"A {family.words.title} baseline is a proportion. Give one between 0 and 1.": (
                 (self.baseline or 0) >= family.largest_mean
             ),

@@ -26,8 +26,14 @@ def named_draws(model: Model, trace: Trace) -> dict[str, Floats]:
     named |= {name: values for kernel in plain for name, values in kernel.items()}
     if model.family.has_noise:
         named["sigma2"] = np.exp(trace.log_sigma2) * response.scale**2
+    if trace.dispersion is not None:
+        for parameter, values in zip(model.family.parameters, np.moveaxis(trace.dispersion, -1, 0), strict=True):
+            named[parameter.name] = values * response.scale**parameter.units
+        named["residual_variance"] = np.exp(trace.log_sigma2) * response.scale**2
     if model.kernel.has_field:
         named["sigma2_theta"] = np.exp(trace.log_variances[..., len(model.low_rank)])
+        if trace.dispersion is not None:
+            named["spatial_sd"] = np.sqrt(named["sigma2_theta"] * named["residual_variance"])
     for index, name in enumerate(model.names):
         named[f"phi[{name}]"] = np.exp(trace.log_variances[..., index] - log_w)
     for field, kernel in zip(model.fields[len(plain) :], kernels[len(plain) :], strict=True):

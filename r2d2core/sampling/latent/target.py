@@ -70,10 +70,10 @@ class Target:
         self.first_psi, self.dispersion = len(self.prior.layout.mixing), DispersionPrior(model)
         first_dispersion = self.first_psi + len(model.parameters)
         self.psi, self.of_family = slice(self.first_psi, first_dispersion), slice(first_dispersion, None)
-        self.effect_count = model.loadings.shape[1] + len(model.fields) * len(model.design.sites)
+        self.effect_count = model.loadings.shape[1] + len(model.fields) * len(model.cells)
         self._weights = model.loadings[:, : model.shared_width]
         self._first_local = len(model.low_rank) if model.row_component is None else model.row_component
-        index = model.design.sites.index if model.row_component is None else np.arange(len(model.design))
+        index = model.cells.index if model.row_component is None else np.arange(len(model.design))
         counts, sizes = (np.bincount(index, each)[index].astype(float) for each in (model.design.y, model.size))
         self.one_sided = model.family.at_bound(counts, sizes)
         probes = 0 if self.prior.r2_factor is None else _PROBES

@@ -25,8 +25,8 @@ class Loadings:
     def __init__(self, model: Model) -> None:
         self.features = np.ascontiguousarray(model.features[:, : model.shared_width])
         self.level, self.multipliers = model.spec.intercept_mean, model.multipliers
-        self.shape = fields, sites = len(model.fields), len(model.design.sites)
-        self.site = model.design.sites.index
+        self.shape = fields, sites = len(model.fields), len(model.cells)
+        self.site = model.cells.index
         self.places = self.site + sites * np.arange(fields)[:, None]
         rows = np.tile(np.arange(len(model.design)), fields)
         entries = (self.multipliers.ravel(), (self.places.ravel(), rows))
