@@ -32,7 +32,9 @@ from r2d2core.tables.reading import read_table
 from r2d2core.tables.table import Table
 
 _PRIOR_ONLY = {"prior", "baseline", "intercept_mean", "intercept_variance", "noise_shape", "noise_scale"}
-_PRIOR_ONLY |= {"statements"} | {name for prior in PRIORS.values() for name in prior.settings}
+_PRIOR_ONLY |= {"statements", "dispersion_median", "dispersion_log_sd"} | {
+    name for prior in PRIORS.values() for name in prior.settings
+}
 DESIGN_SETTINGS = tuple(name for name in ModelSpec.model_fields if name not in _PRIOR_ONLY)
 """All that a `Design` depends on, beside the table."""
 PRIOR_SETTINGS = (*_PRIOR_ONLY, "raw_response")

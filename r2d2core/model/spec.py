@@ -99,7 +99,9 @@ class ModelSpec(Options):
     family: Annotated[str, OneOf(FAMILIES)] = Field(
         default="gaussian", description="The kind of response: a measurement, count, amount or proportion."
     )
-    exposure: str | None = Field(default=None, description="Counts and amounts: the column of effort, area or population.")
+    exposure: str | None = Field(
+        default=None, description="Counts and amounts: the column of effort, area or population."
+    )
     trials: str | None = Field(default=None, description="Binomial: the column of trials. Leave out for 0/1 data.")
     overdispersion: bool = Field(default=False, description="Poisson and binomial: give each row an effect of its own.")
     baseline: Positive | None = Field(
@@ -163,7 +165,8 @@ class ModelSpec(Options):
     noise_shape: Positive = Field(default=0.1, description="Shape of the inverse gamma prior on the noise variance.")
     noise_scale: Positive = Field(default=0.1, description="Scale of the inverse gamma prior on the noise variance.")
     dispersion_median: Annotated[float, Field(ge=1e-8, le=1e8)] | None = Field(
-        default=None, description="Prior median of k; of Student t's sigma2; of Tweedie's phi m^(p-2). Default: its own."
+        default=None,
+        description="Prior median of k; of Student t's sigma2; of Tweedie's phi m^(p-2). Default: its own.",
     )
     dispersion_log_sd: Annotated[float, Field(ge=0.001, le=5)] | None = Field(
         default=None, description="Prior sd of the log of that number. Default: 2."

@@ -78,4 +78,6 @@ def link_r2_words(model: Model) -> str:
     known = spec.baseline is not None or model.design.y.any()
     value = f", {number(baseline_mean(model) / model.design.response.whole)}" if known else ""
     source = "of the data" if spec.baseline is None else "that you stated"
-    return f"{words} m is the overall mean {source}{f' at the average {spec.exposure}' if spec.exposure else ''}{value}."
+    return (
+        f"{words} m is the overall mean {source}{f' at the average {spec.exposure}' if spec.exposure else ''}{value}."
+    )

@@ -11,4 +11,6 @@ from r2d2core.model.families.poisson import Poisson
 from r2d2core.model.families.student import Student
 from r2d2core.model.families.tweedie import Tweedie
 
-FAMILIES = Registry[Family]("family", [Gaussian(), Poisson(), Binomial(), NegativeBinomial(), Gamma(), Tweedie(), Beta(), Student()])
+FAMILIES = Registry[Family](
+    "family", [Gaussian(), Poisson(), Binomial(), NegativeBinomial(), Gamma(), Tweedie(), Beta(), Student()]
+)

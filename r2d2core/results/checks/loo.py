@@ -4,8 +4,8 @@ Given the variances and the kernel, the response is jointly normal with a precis
 the mean y_i - (Q y)_i / Q_ii and the variance 1 / Q_ii. Every effect is integrated out in that, which leaves importance
 sampling only the few remaining parameters to correct (Bürkner, Gabry and Vehtari, 2021).
 
-The other families are not normal, and neither is the response under the exact construction. There the same identity is applied to
-each draw's linear predictor, and the row's likelihood is integrated over the normal that results.
+The other families are not normal, and neither is the response under the exact construction. There the same identity is
+applied to each draw's linear predictor, and the row's likelihood is integrated over the normal that results.
 """
 
 from dataclasses import dataclass

@@ -42,7 +42,9 @@ class Search:
     def __init__(self, target: Target, checkpoint: Callable[[], None]) -> None:
         self.target, self.checkpoint, self.offsets = target, checkpoint, target.prior.layout.offsets
         self.axes = ShareAxes(np.arange(target.first_psi - 1), _KNEE)
-        self.place = np.concatenate([np.zeros(target.first_psi - 1), target.kernel_prior.median, target.dispersion.centre])
+        self.place = np.concatenate(
+            [np.zeros(target.first_psi - 1), target.kernel_prior.median, target.dispersion.centre]
+        )
         self.u = np.zeros(target.effect_count)
         self.eta = target.likelihood(self._z(self.place)).starting_predictor()
         self._cavities: Cavities | None = None

@@ -115,7 +115,9 @@ class Target:
         `prior` may be reused from a frame with the same psi, and `work` too if only the coefficients' variances differ.
         """
         model, logs, psi = self.model, self.log_variances(z, offsets), z[self.psi]
-        if max([*logs.tolist(), *np.abs(psi).tolist()]) > _OUT_OF_RANGE or not self.dispersion.allows(z[self.of_family]):
+        if max([*logs.tolist(), *np.abs(psi).tolist()]) > _OUT_OF_RANGE or not self.dispersion.allows(
+            z[self.of_family]
+        ):
             return None
         variances, low_rank = np.exp(np.maximum(logs, _LEAST_LOG_VARIANCE)), len(model.low_rank)
         sds = np.sqrt(variances[:low_rank] @ self._weights)

@@ -57,7 +57,9 @@ def test_crps_is_the_integral_of_the_squared_gap_between_distribution_functions(
     ],
 )
 def test_counts_agree_with_summing_over_a_fine_grid(family, y, size, mean, sd):
-    counts = Observations(Normals(np.full((2, 1), mean), np.full((2, 1), sd**2)), FAMILIES[family], np.array([size * 1.0]))
+    counts = Observations(
+        Normals(np.full((2, 1), mean), np.full((2, 1), sd**2)), FAMILIES[family], np.array([size * 1.0])
+    )
     z = np.linspace(-8, 8, 20_001)
     weights, eta = stats.norm.pdf(z) * (z[1] - z[0]), mean + sd * z
     law = stats.poisson(size * np.exp(eta)) if family == "poisson" else stats.binom(size, special.expit(eta))
