@@ -134,7 +134,7 @@ class Chains:
 
     def _stride(self) -> int:
         """A power of two, so that the draws to keep are always among those kept so far."""
-        values = max(len(self.model.fields) * len(self.model.design.sites), 1)
+        values = max(len(self.model.fields) * len(self.model.cells), 1)
         per_chain = max(min(MAX_KEPT_DRAWS, MAX_KEPT_VALUES // values) // len(self.chains), 2)
         return 2 ** max(math.ceil(math.log2(self.planned / per_chain)), 0)
 

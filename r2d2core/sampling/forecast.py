@@ -69,7 +69,7 @@ def forecast_model(model: Model, settings: FitSettings) -> Forecast:
     sampling = steps * costs.step / workers / _operations_per_second() + (_WORKER_SECONDS if workers > 1 else 0)
     processes = 1 if workers == 1 else 1 + workers
     features = 8 * len(design) * model.loadings.shape[1]
-    kept = 4 * min(min(draws, MAX_KEPT_DRAWS) * len(model.fields) * len(design.sites), MAX_KEPT_VALUES)
+    kept = 4 * min(min(draws, MAX_KEPT_DRAWS) * len(model.fields) * len(model.cells), MAX_KEPT_VALUES)
     memory = processes * (_PROCESS_BYTES + working + 6 * features) + 3 * kept
     return Forecast(solver.name, tuning + sampling, memory, psutil.virtual_memory().available, tuning)
 

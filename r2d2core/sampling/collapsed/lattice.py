@@ -39,7 +39,7 @@ _PROBES = 5
 """Candidates that only gauge a node's weight, and so how many it needs."""
 _CANDIDATES_PER_DRAW = 2.3
 """With this many, few candidates have a weight so far above the rest that they are kept twice."""
-_SURPLUS, _SURPLUS_SDS = 1.05, 3
+_SURPLUS, _SURPLUS_SDS = 1.04, 2.5
 """A stretch aims at more draws than it needs: for the error in the normalising constant, and for that of chance."""
 
 
@@ -71,7 +71,7 @@ class LatticeSampler:
     @property
     def values_per_draw(self) -> int:
         model = self.marginal.model
-        return max(len(model.fields) * len(model.design.sites), 1)
+        return max(len(model.fields) * len(model.cells), 1)
 
     @cached_property
     def conditionals(self) -> Conditionals:

@@ -34,7 +34,7 @@ _POWER = 0.5
 _ROUNDS, _POOLED_ROUNDS, _VERIFIED_ROUNDS = 14, 3, 2
 """The most rounds, and how many of the latest are pooled to steady the mixture, and how many the final pool must have.
 A round stays in the pool only if its surrogate passed the test, or else a tail that it missed would stay thin."""
-_STATES_PER_ENTRY, _ROUND_COST, _SWEEPS_PER_ROUND = (80, 250), 2e8, 12
+_STATES_PER_ENTRY, _ROUND_COST, _SWEEPS_PER_ROUND = (100, 250), 1e8, 12
 """A round's size: enough states for a mixture of several parts, fewer if they would take more than so many
 operations an entry, and enough sweeps to average over the shares."""
 _GOOD_ERROR, _BAD_ERROR = 0.4, 2.0
