@@ -1,11 +1,14 @@
 """Step 4: what a finished fit found."""
 
+from functools import partial
+
 import streamlit as st
 
 from pages.parts.open_run import choose_run
 from pages.parts.remedies import offer_refits
 from pages.parts.results.downloads import downloads, zip_button
 from pages.parts.results.draws import prior_and_posterior, traces
+from pages.parts.results.effects import effect_plots
 from pages.parts.results.estimates import group_effects, overview, summary_table
 from pages.parts.results.report import report_menu
 from pages.parts.results.sensitivity import live_sensitivity
@@ -13,8 +16,10 @@ from pages.parts.shell import next_step, open_page
 from pages.parts.text import md, show_warnings
 from pages.parts.widgets import show_tabs
 
+workspace = open_page("Results", "What the model found, and how far to trust it.")
 TABS = {
     "Findings": overview,
+    "Effect plots": partial(effect_plots, workspace),
     "Summary table": summary_table,
     "Prior and posterior": prior_and_posterior,
     "Sensitivity": live_sensitivity,
@@ -23,7 +28,6 @@ TABS = {
     "Download and reproduce": downloads,
 }
 
-workspace = open_page("Results", "What the model found, and how far to trust it.")
 opened = choose_run(workspace)
 with opened.actions:
     report_menu(opened)
@@ -38,5 +42,6 @@ else:
 notes = " ".join(opened.posterior.info.notes)
 show_warnings([*opened.posterior.design.warnings, *([notes] if notes else [])])
 offer_refits(workspace, opened)
-tabs = {name: tab for name, tab in TABS.items() if tab is not group_effects or opened.posterior.design.groups}
+needs = {"Effect plots": opened.posterior.design.columns, "Group effects": opened.posterior.design.groups}
+tabs = {name: tab for name, tab in TABS.items() if needs.get(name, True)}
 show_tabs(tabs, opened, "results-tab")

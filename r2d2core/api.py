@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from r2d2core.present.comparison.comparison import Comparison
     from r2d2core.present.comparison.reweighted import Reweighted
     from r2d2core.present.comparison.sensitivity import Sensitivity
+    from r2d2core.present.report.effect_plots import EffectPlots
     from r2d2core.priors.asking.answer import Elicited
     from r2d2core.priors.exploration import PriorExploration
     from r2d2core.results.checks.checking import Checks
@@ -97,6 +98,12 @@ class Fit:
     @property
     def warnings(self) -> tuple[str, ...]:
         return self.posterior.warnings
+
+    def effects(self) -> EffectPlots:
+        """The expected response along each covariate, with its 95% interval and the partial residuals."""
+        from r2d2core.present.report.effect_plots import EffectPlots
+
+        return EffectPlots(self.posterior)
 
     def to_geodataframe(self) -> geopandas.GeoDataFrame:
         """`sites`, with a point or a region for each row."""

@@ -7,6 +7,7 @@ from pages.parts.open_run import OpenRun, open_run
 from pages.parts.text import md
 from pages.parts.widgets import action
 from pages.parts.workspace import Inputs, Workspace
+from r2d2core.model.formula.shapes import EDITED
 from r2d2core.model.remedy import Remedy
 from r2d2core.priors.bounding import bounding_belief
 from r2d2core.results.remedies import remedies
@@ -22,14 +23,22 @@ def offer_belief(workspace: Workspace, inputs: Inputs) -> None:
 
 
 def offer_refits(workspace: Workspace, opened: OpenRun) -> None:
-    def refit(remedy: Remedy) -> None:
+    for number, remedy in enumerate(remedies(opened.posterior)):
+        offer_refit(workspace, opened, remedy, f"refit-{number}")
+
+
+def offer_refit(workspace: Workspace, opened: OpenRun, remedy: Remedy, key: str, *, warn: bool = True) -> None:
+    def refit() -> None:
         workspace.use_run(opened.run)
-        workspace.spec.update(**remedy.changes)
+        components = any(name in remedy.changes for name in EDITED)
+        workspace.spec.update(**remedy.changes, **({"shares": None} if components else {}))
         inputs, settings = workspace.inputs(), workspace.settings.build()
         open_run(workspace, workspace.runs.start_fit(inputs.spec, settings, inputs.table, inputs.design, ""))
 
-    for number, remedy in enumerate(remedies(opened.posterior)):
-        words, button = st.columns([3, 1], vertical_alignment="center")
+    words, button = st.columns([3, 1], vertical_alignment="center")
+    if warn:
         words.warning(md(remedy.sentence), icon=":material/warning:")
-        with button:
-            action(f"{remedy.action} and fit again", refit, remedy, key=f"refit-{number}", wrap=True)
+    else:
+        words.info(md(remedy.sentence), icon=":material/lightbulb:")
+    with button:
+        action(md(f"{remedy.action} and fit again"), refit, key=key, wrap=True)

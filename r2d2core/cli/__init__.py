@@ -17,6 +17,7 @@ COMMANDS = (
     "simulate",
     "prior",
     "fit",
+    "effects",
     "predict",
     "check",
     "compare",

@@ -14,10 +14,14 @@ class Remedy:
     sentence: str
     action: str
     changes: dict[str, Any]
+    advice: str = ""
+    """How to make the changes without the button, where they are not simply flags."""
 
     @property
     def warning(self) -> str:
         """For the terminal, Python and the report, which have no button."""
+        if self.advice:
+            return f"{self.sentence} {self.advice}"
         given = {name: value for name, value in self.changes.items() if value != {}}
         flags = " ".join(f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in given.items())
         keywords = ", ".join(f"{name}={value!r}" for name, value in given.items())

@@ -9,17 +9,31 @@ from pages.parts.text import md
 from pages.parts.widgets import chart, download, row
 from pages.parts.workspace import Workspace
 from r2d2core.base.spreadsheet import csv_bytes
+from r2d2core.base.text import quoted
 from r2d2core.present.plots.charts import chart_figure
 from r2d2core.present.plots.effects import effect_chart
-from r2d2core.present.sentences.curves import effects_reading
-from r2d2core.results.effects.curves import Effects
+from r2d2core.present.sentences.curves import curved_columns, effects_reading
+from r2d2core.results.effects.curves import Effect, Effects
 from r2d2core.results.effects.suggestions import suggested_smooths
 
 _MOST_AT_ONCE = 12
 
 
+def leading_curves(opened: OpenRun) -> None:
+    """Beside the findings, the first curved effects."""
+    names = list(dict.fromkeys(column.inputs[0] for column in curved_columns(opened.posterior.design)))[:2]
+    for number, (name, place) in enumerate(zip(names, st.columns(len(names)) if names else (), strict=True)):
+        figure = chart_figure(effect_chart(_effect(opened, (name, None)), residuals=False), 220, showlegend=False)
+        chart(figure.update_layout(margin_t=10), f"curve-of-{number + 1}", place)
+
+
+def mention_bends(opened: OpenRun) -> None:
+    if bent := cached(suggested_smooths, opened.key)(opened.posterior):
+        st.caption(f"The residuals bend along {md(quoted(bent))}. The tab **Effect plots** offers a curve.")
+
+
 def effect_plots(workspace: Workspace, opened: OpenRun) -> None:
-    effects = cached(Effects, opened.key, entries=4)(opened.posterior)
+    effects = _effects(opened)
     with row():
         st.caption(md(effects_reading(opened.posterior.model)), width="stretch")
         residuals = st.toggle("Partial residuals", value=True, key="partial-residuals")
@@ -34,10 +48,17 @@ def effect_plots(workspace: Workspace, opened: OpenRun) -> None:
     for number, pair in enumerate(pairs):
         if number % across == 0:
             places = st.columns(across, gap="medium")
-        effect = cached(Effects.of, (opened.key, pair), entries=4 * _MOST_AT_ONCE)(effects, *pair)
-        figure = chart_figure(effect_chart(effect, residuals=residuals), height=320)
+        figure = chart_figure(effect_chart(_effect(opened, pair), residuals=residuals), height=320)
         chart(figure, f"effect-{number + 1}", places[number % across])
     with row():
         download("effects.csv", lambda: csv_bytes(effects.table), "effects.csv", type="tertiary")
         name = "partial_residuals.csv"
         download(md(name), lambda: csv_bytes(effects.residual_table), name, type="tertiary")
+
+
+def _effects(opened: OpenRun) -> Effects:
+    return cached(Effects, opened.key, entries=4)(opened.posterior)
+
+
+def _effect(opened: OpenRun, pair: tuple[str, str | None]) -> Effect:
+    return cached(Effects.of, (opened.key, pair), entries=4 * _MOST_AT_ONCE)(_effects(opened), *pair)

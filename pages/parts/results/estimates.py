@@ -4,11 +4,13 @@ import pandas as pd
 import streamlit as st
 
 from pages.parts.open_run import OpenRun
+from pages.parts.results.effects import leading_curves, mention_bends
 from pages.parts.text import md
 from pages.parts.widgets import chart, download
 from r2d2core.base.text import number
 from r2d2core.model.names import component_words, split_name
 from r2d2core.present.plots.intervals import covariate_effects, group_axis_label, interval_plot
+from r2d2core.present.sentences.curves import curved_columns
 from r2d2core.present.sentences.findings import sorted_findings
 from r2d2core.present.sentences.labels import effect_units, effects_are_factors, fitted_words
 from r2d2core.results.posterior import Posterior
@@ -34,11 +36,13 @@ def overview(opened: OpenRun) -> None:
         words.markdown(_bullets(found.effects))
         factors = effects_are_factors(posterior)
         table, label = covariate_effects(posterior, factors=factors)
-        chart(
-            interval_plot(list(table.index), table, label, ratios=factors),
-            "coefficients",
-            figure,
-        )
+        table = table[[column not in curved_columns(posterior.design) for column in posterior.design.columns]]
+        with figure:
+            leading_curves(opened)
+            if len(table):
+                chart(interval_plot(list(table.index), table, label, ratios=factors), "coefficients")
+        with words:
+            mention_bends(opened)
     words, figure = st.columns([5, 6], gap="large")
     words.markdown("**Variance explained**")
     words.markdown(_bullets(found.variance))

@@ -13,7 +13,7 @@ _JITTER, _DODGE = 0.18, 0.5
 """How far marks scatter about their level, and the width over which its intervals stand side by side."""
 _GOLDEN = 0.6180339887
 _ROOM = 3.0
-"""The axis stops at this many times the height of the curve or of nine in ten marks, so that outliers cannot flatten it."""
+"""The axis stops at this many times the span of the curve and nine in ten marks, lest outliers flatten them."""
 
 
 def effect_chart(effect: Effect, *, residuals: bool = True) -> Chart:

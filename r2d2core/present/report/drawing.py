@@ -66,7 +66,8 @@ def panels(count: int, columns: int, height: float, *, maps: bool = False) -> tu
     return figure, [figure.add_subplot(rows, columns, 1 + number) for number in range(count)]
 
 
-def draw_charts(charts: Sequence[Chart], columns: int = 2, height: float = 3.2) -> Figure:
+def draw_charts(charts: Sequence[Chart], columns: int = 2, height: float = 3.2, *, own_legends: bool = False) -> Figure:
+    """With `own_legends` each panel names its series, which may then differ from panel to panel."""
     figure, all_axes = panels(len(charts), columns, height)
     legend: dict[str, Artist] = {}
     for axes, chart in zip(all_axes, charts, strict=True):
@@ -90,7 +91,9 @@ def draw_charts(charts: Sequence[Chart], columns: int = 2, height: float = 3.2) 
         if not chart.x.log and len("".join((chart.x.ticks or {}).values())) > _MOST_LEVEL_CHARACTERS:
             axes.tick_params(axis="x", rotation=90)
         legend |= {name: handle for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)}
-    if legend:
+        if own_legends:
+            axes.legend(fontsize=7, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
+    if legend and not own_legends:
         figure.legend(list(legend.values()), list(legend), loc="outside upper left", ncols=len(legend))
     return figure
 

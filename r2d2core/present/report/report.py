@@ -15,6 +15,7 @@ from r2d2core.base.version import __version__
 from r2d2core.present.report import sections
 from r2d2core.present.report.blocks import Listing, Picture, Sections, Text
 from r2d2core.present.report.drawing import render
+from r2d2core.present.report.effect_plots import effects_section
 from r2d2core.present.report.latex import latex_document
 from r2d2core.present.report.methods import CITATION, methods_paragraph
 from r2d2core.present.report.webpage import html_document
@@ -92,6 +93,7 @@ def build_report(
         "Data": sections.data(posterior, table),
         "Prior": sections.prior(posterior),
         "Estimates": sections.estimates(posterior),
+        "Effects": effects_section(posterior),
         "Maps": sections.maps(posterior, prediction or _own_surface(posterior, table)),
         "Checks": sections.model_checks(posterior, checks),
         "Convergence": sections.diagnostics(posterior),

@@ -7,14 +7,27 @@ import numpy as np
 from r2d2core.base.arrays import Floats
 from r2d2core.base.text import listing, number
 from r2d2core.model.components import Model
+from r2d2core.model.design import Column, Design
 from r2d2core.results.effects.curves import Effects
+from r2d2core.results.posterior import Posterior
 
 _CLEAR = 0.975
 _STEPS = np.linspace(0.025, 0.975, 39)
 """The quantiles of a covariate over which its curve is told, since the ends rest on a few rows."""
 
 
-def curve_sentence(effects: Effects, name: str) -> tuple[bool, float, str]:
+def curved_columns(design: Design) -> list[Column]:
+    """The straight lines that smooths vary about, whose coefficients say little alone."""
+    return [design.columns[smooth.column] for smooth in design.smooths]
+
+
+def curve_sentences(posterior: Posterior) -> list[tuple[bool, float, str]]:
+    names = dict.fromkeys(column.inputs[0] for column in curved_columns(posterior.design))
+    effects = Effects(posterior)
+    return [_curve_sentence(effects, name) for name in names]
+
+
+def _curve_sentence(effects: Effects, name: str) -> tuple[bool, float, str]:
     """Whether the curve clearly changes, its sd over the rows on the working scale, and the words."""
     x = np.unique(np.quantile(effects.covariates[name].values, _STEPS))
     if len(x) < 3:
@@ -31,6 +44,7 @@ def curve_sentence(effects: Effects, name: str) -> tuple[bool, float, str]:
     start = f" from about {number(heights[0])}{places[0] if turns[0] else ''} to "
     legs[0] = legs[0].replace(" to ", start, 1)
     pace = _pace(x, draws * (1 if verbs[0] == "rises" else -1)) if len(legs) == 1 else ""
+    pace += ", and shows no clear change after that" if turns[-1] < len(x) - 1 else ""
     return True, size, f"{span}, {subject} {', then '.join(legs)}{pace}."
 
 
@@ -60,8 +74,8 @@ def effects_reading(model: Model) -> str:
     averaged += [*(["time"] if design.timeline else []), *(["group"] if design.groups else [])]
     where = f", for an average {listing(averaged)}" if averaged else ""
     return (
-        f"Each plot shows {what} with its 95% interval{where}. Other covariates are at their median or commonest level. "
-        "A partial residual is one row's value, adjusted to those same conditions."
+        f"Each plot shows {what} with its 95% interval{where}. Other covariates are at their median or commonest "
+        "level. A partial residual is one row's value, adjusted to those same conditions."
     )
 
 

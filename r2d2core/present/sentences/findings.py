@@ -11,6 +11,7 @@ from r2d2core.model.components import Model
 from r2d2core.model.data.separation import find_separation
 from r2d2core.model.design import Column
 from r2d2core.model.names import component_words
+from r2d2core.present.sentences.curves import curve_sentences, curved_columns
 from r2d2core.present.sentences.influence import conflict_sentences, dependence_sentences
 from r2d2core.present.sentences.labels import effects_are_factors, round_steps
 from r2d2core.results.parameters import ratio
@@ -38,7 +39,7 @@ class Findings:
 def sorted_findings(posterior: Posterior) -> Findings:
     cautions = [] if posterior.convergence.converged else ["The chains have not converged: treat these as provisional."]
     cautions += conflict_sentences(posterior)
-    effects = _effects(posterior)
+    effects = effect_sentences(posterior)
     details = [*effects[_MAX_EFFECTS:], *_reach(posterior), *_exceeding(posterior)]
     leading = [*effects[:_MAX_EFFECTS], *_slopes(posterior)]
     variance = [*_explained(posterior), *_shares(posterior), *dependence_sentences(posterior)]
@@ -111,11 +112,13 @@ def _reach(posterior: Posterior) -> list[str]:
     return sentences
 
 
-def _effects(posterior: Posterior) -> list[str]:
+def effect_sentences(posterior: Posterior) -> list[str]:
     """A sentence for each: those that are clear in direction first, and the larger per sd before the smaller."""
-    design, ranked = posterior.design, []
+    design, ranked = posterior.design, curve_sentences(posterior)
     separation = find_separation(design, posterior.model.family)
     for column, step in zip(design.columns, round_steps(design), strict=True):
+        if column in curved_columns(design):
+            continue
         slope = posterior.draws[f"beta[{column.name}]"]
         clear = max(np.mean(slope > 0), np.mean(slope < 0)) >= CLEAR
         sentence = _effect(posterior, column, step, np.quantile(step * slope, _LEVELS))

@@ -1,7 +1,7 @@
 """Whether the residuals bend along a covariate: a score test for adding a spline of it.
 
-The score is the posterior mean of the score given all effects (Fisher's identity). Its variance is the information given
-the effects less the posterior variance of that score (Louis 1982, doi:10.1111/j.2517-6161.1982.tb01203.x), so a field
+The score is the posterior mean of the score given all effects. Its variance is the information given the effects, less
+the posterior variance of that score (Louis's identity for the observed information, 1982), so a spatial field
 that has soaked up part of a curve does not hide it. The information is a sum of squared scores, which keeps outliers
 and unequal variances from raising an alarm.
 """
@@ -49,7 +49,8 @@ def score_tests(posterior: Posterior, covariates: list[Floats]) -> list[tuple[fl
     model, trace = posterior.model, posterior.trace
     straight = np.column_stack([np.ones(len(model.design)), model.design.x])
     bases = np.stack([_spline(values) for values in covariates], axis=1)
-    weights = row_scores(model, model.signal(trace.coefficients.mean((0, 1)), trace.field_mean))[1]
+    sigma2 = float(np.exp(trace.log_sigma2.mean()))
+    weights = row_scores(model, sigma2, model.signal(trace.coefficients.mean((0, 1)), trace.field_mean))[1]
     root, flat = np.sqrt(weights)[:, None], bases.reshape(len(straight), -1)
     bases = (flat - straight @ np.linalg.lstsq(root * straight, root * flat)[0]).reshape(bases.shape)
 
@@ -57,10 +58,10 @@ def score_tests(posterior: Posterior, covariates: list[Floats]) -> list[tuple[fl
     coefficients, fields = trace.at_kept(trace.coefficients)[chosen], trace.fields[chosen]
     totals, squares = np.zeros((len(chosen), *bases.shape[1:])), np.zeros(len(bases))
     for rows in chunks(len(bases), _ROWS_AT_ONCE):
-        scores = row_scores(model, model.signal(coefficients, fields, rows), rows)[0]
+        scores = row_scores(model, sigma2, model.signal(coefficients, fields, rows), rows)[0]
         totals += np.tensordot(scores, bases[rows], 1)
         squares[rows] = np.square(scores).mean(0)
-    # Where few rows carry a basis, their own squares may be small by chance, so none counts for less than the model says.
+    # Where few rows carry a basis, their own squares may be small by chance, so the model's information is tried too.
     expected = weights * squares.sum() / weights.sum()
     return [_test(totals[:, at], bases[:, at], squares, expected) for at in range(len(covariates))]
 

@@ -13,6 +13,7 @@ from r2d2core.base.arrays import Floats, Ints
 from r2d2core.model.data.encoding import covariate_values
 from r2d2core.model.features import features_at
 from r2d2core.results.chunks import chunks
+from r2d2core.results.effects.scores import link_residuals
 from r2d2core.results.quantiles import LEVELS, quantiles
 
 if TYPE_CHECKING:
@@ -126,9 +127,8 @@ class Effects:
             curves.append(Curve(at, x, self.response(self.predictor({name: x} | held))))
 
         own = {each: self.covariates[each].values for each in filter(None, (name, by))}
-        on_curve = self._mean_predictor(own)
-        with np.errstate(divide="ignore"):
-            residuals = self.response(on_curve + model.family.link(model.design.y / model.size) - self._fitted)
+        left = link_residuals(model, float(np.exp(self._trace.log_sigma2.mean())), self._fitted)
+        residuals = self.response(self._mean_predictor(own) + left)
         binned = None if model.family.has_noise or by or covariate.levels else self._binned(name, values)
         subject = model.family.mean_words(model.design.response.name).removeprefix("the ")
         levels = tuple(covariate.levels or ())
@@ -152,7 +152,9 @@ class Effects:
         model, count = self.model, min(_BINS, len(values) // _FEWEST_IN_A_BIN)
         if count < 3:
             return None
-        bins = np.unique(np.searchsorted(np.quantile(values, np.arange(1, count) / count), values), return_inverse=True)[1]
+        bins = np.unique(
+            np.searchsorted(np.quantile(values, np.arange(1, count) / count), values), return_inverse=True
+        )[1]
         fitted = model.family.mean(self._fitted)
         x = np.bincount(bins, values) / np.bincount(bins)
         observed, expected = (np.bincount(bins, each) for each in (model.design.y, model.size * fitted))
