@@ -76,7 +76,7 @@ def test_the_score_is_the_slope_of_the_log_likelihood(name):
 @pytest.mark.parametrize("sd", [0.05, 1.5])
 def test_integrating_the_predictor_out_agrees_with_a_fine_grid(name, sd):
     family, _, y, size = case(name)
-    z = np.linspace(-14, 14, 5601)[:, None, None]
+    z = np.linspace(-24, 24, 9601)[:, None, None]
     terms = family.log_kernel(y, ETA + sd * z, size) + family.log_constant(y, size) + stats.norm.logpdf(z)
     found = family.log_predictive(y, ETA, np.full(4, sd**2), size)
     np.testing.assert_allclose(found, special.logsumexp(terms, axis=0) + np.log(0.005), atol=2e-3)
