@@ -1,7 +1,7 @@
 """The models that are calibrated. A new prior or component needs an entry in `SCENARIOS`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
@@ -60,7 +60,7 @@ class Scenario:
         if kernel == "leroux":
             places = np.column_stack(np.divmod(np.arange(len(places)), _GRID_WIDTH)).astype(float)
             edges = np.argwhere(np.triu(np.abs(places[:, None] - places).sum(-1) == 1))
-        return design_from_arrays(
+        design = design_from_arrays(
             None,
             (x - x.mean(axis=0)) / x.std(axis=0, ddof=1),
             places[site],
@@ -69,6 +69,7 @@ class Scenario:
             blocks=site % _BLOCKS if kernel == "blocked" else None,
             edges=edges,
         )
+        return replace(design, smooths=fit_smooths(self.spec.right_side, design.x, design.columns))
 
 
 def _core_scenarios() -> dict[str, Scenario]:
@@ -147,6 +148,19 @@ SCENARIOS: dict[str, Scenario] = _core_scenarios() | {
         repeats=2,
     ),
     "binary": _counts("A 0/1 response", "binomial", None, {}),
+    "smooth": Scenario("Two smooths, published construction", {"smooth": ["x1", "x2"], "a": 4, "b": 2}, replicates=80),
+    "smooth-slopes-exact": Scenario(
+        "A smooth and slopes by group, exact construction, separate allocation",
+        {"smooth": ["x1"], "terms": ["(x2|g)"], "construction": "exact", "allocation": "separate"},
+        replicates=80,
+        levels=4,
+    ),
+    "slopes": Scenario(
+        "Slopes by group, published construction", {"terms": ["(x1|g)"], "a": 4, "b": 2}, replicates=80, levels=4
+    ),
+    "poisson-smooth-slopes": _counts(
+        "Poisson counts, a smooth and slopes by group", "poisson", 5, {"smooth": ["x1"], "terms": ["(x2|g)"]}, levels=4
+    ),
     "gibbs": Scenario(
         "The Gibbs sampler, groups, repeated sites",
         {"a": 4, "b": 4},

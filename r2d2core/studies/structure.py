@@ -16,6 +16,7 @@ from r2d2core.model.kernels import KERNELS
 from r2d2core.model.kernels.parameters import NU_BOUNDS, STRETCH_SD
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.pc import PC_RANGE_FRACTION
+from r2d2core.studies.formula_terms import curve_loadings, slope_loadings
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +93,11 @@ def draw_structure(spec: ModelSpec, design: Design, rng: np.random.Generator) ->
         parts = [Component(name, "covariates", x[:, [j]], np.eye(1), (labels[j],)) for j, name in enumerate(names)]
     else:
         parts = [Component("fixed", "covariates", x, np.eye(len(names)) / np.sqrt(len(names)), labels)] if names else []
+    parts += [Component(name, "group", b, np.eye(b.shape[1])) for name, b in curve_loadings(design)]
     for group in design.groups:
         identity = np.eye(len(group.levels))
         parts.append(Component(group.name, "group", identity[group.codes], identity))
+    parts += [Component(name, "group", z, np.eye(z.shape[1])) for name, z in slope_loadings(spec, design)]
 
     fields = {"spatial": np.ones(len(x))} | {f"varying:{name}": x[:, names.index(name)] for name in spec.varying}
     parameters: dict[str, float] = {}
