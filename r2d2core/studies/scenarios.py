@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from r2d2core.model.data.derived import fit_smooths
 from r2d2core.model.data.from_arrays import design_from_arrays
 from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
