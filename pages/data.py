@@ -8,6 +8,8 @@ from pages.parts.data.regions import regions_settings
 from pages.parts.data.roles import category_settings, choose_roles, spatial_settings
 from pages.parts.data.row_facts import row_settings
 from pages.parts.data.source import choose_source, show_source
+from pages.parts.data.terms import term_controls
+from pages.parts.data.timing import time_settings
 from pages.parts.data.views import show_design, show_tables
 from pages.parts.shell import next_step, open_page
 from pages.parts.text import explained, md
@@ -29,6 +31,8 @@ choices, picture = st.columns([5, 6], gap="large")
 with choices:
     choose_roles(workspace, table)
     distance_settings(workspace)
+    term_controls(workspace, table)
+    time_settings(workspace, table)
     category_settings(workspace, table)
     row_settings(workspace, table)
     spatial_settings(workspace, table)

@@ -31,7 +31,7 @@ _YEARS = (1600, 2200)
 """Numbers that all lie between these are years."""
 _LAST_CENTURY = 69
 """A year of two digits is in the 1900s from here on, as in POSIX."""
-_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EXAMPLES = {"unit": "12.5", "year": "2021", "month": "2021-03", "day": "2021-03-25"}
 _MONTH_NAMES = (
     "january januar janner janvier enero janeiro gennaio januari",
@@ -141,7 +141,7 @@ def require_times(table: Table, times: Times, used: np.ndarray) -> Floats:
     if bad.any():
         cells = name_cells(table.rows[bad], table.column(times.name).to_numpy(dtype=object)[bad])
         order = times.scale.order
-        reading = f" Dates were read with the {_ORDER_WORDS[order]} (the setting 'date_order')." if order else ""
+        reading = f" Dates were read with the {ORDER_WORDS[order]} (the setting 'date_order')." if order else ""
         raise InputError(
             f"{quote(times.name)} should hold times, but has {cells}.{reading} Write each like "
             f"{times.scale.example}, or list it in the setting 'missing' to leave those rows out."
@@ -156,8 +156,14 @@ def looks_like_times(table: Table, name: str) -> bool:
         return False
     if all(re.fullmatch(NUMBER, text) for text in head):
         return bool(_TIME_NAME.search(name))
-    readable = [any(_moment(text, order) for order in _ORDER_WORDS) for text in head]
+    readable = [any(_moment(text, order) for order in ORDER_WORDS) for text in head]
     return 2 * sum(readable) > len(head)
+
+
+def time_columns(table: Table) -> list[str]:
+    """Those that look like times, with columns of dates first."""
+    found = [name for name in table.columns if looks_like_times(table, name)]
+    return sorted(found, key=lambda name: pd.api.types.is_numeric_dtype(table.frame[name]))
 
 
 class _Moment(NamedTuple):

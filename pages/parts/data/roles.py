@@ -1,5 +1,7 @@
 """What each column is for, and the form of the spatial effect."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -16,6 +18,7 @@ from r2d2core.base.text import listing
 from r2d2core.model.data.identities import identity_in_model
 from r2d2core.model.data.roles import explained_guess
 from r2d2core.model.families import FAMILIES
+from r2d2core.model.formula import shapes
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.row_facts import ROW_SETTINGS
 from r2d2core.tables.table import Table
@@ -36,30 +39,71 @@ _CONTROLS: dict[str, dict[str, Any]] = {
 }
 """The settings of a family or a kernel that need more than their own name as a label."""
 _MOST_REASONS = 100
-_COMPONENT_SETTINGS = ("covariates", "groups", "varying", "kernel", "overdispersion")
+_COMPONENT_SETTINGS = (*shapes.EDITED, "groups", "varying", "kernel", "overdispersion", "time", "space_time")
+_ROLES = ("response", "exposure", "trials", "weights", "error_sd", "time", "covariates", "groups")
 
 
 def assign(spec: Draft, name: str, value: Any) -> None:
     """Change one setting, and with it those that would now conflict. A column has one role: the latest."""
+    with _tidied(spec):
+        if name == "covariates":
+            spec.update(**shapes.with_covariates(term_settings(spec), value or []))
+        elif name == "groups":
+            dropped = set(_groups(spec)) - set(value or [])
+            plain = [column for column in value or [] if column in spec["groups"] or column not in _groups(spec)]
+            spec.update(groups=plain, terms=shapes.without_groups(term_settings(spec), dropped))
+        elif value is None:
+            spec.reset(name)
+        else:
+            spec.update(**{name: value})
+        if name in _ROLES:
+            _vacate(spec, value if isinstance(value, list) else [value], but=name)
+        if name == "censored" and not value:
+            spec.reset("detection_limit")
+        if name == "time":
+            spec.reset("date_order", *(() if value else ("space_time",)))
+        for column in value if name == "categorical" else ():
+            spec.update(**shapes.as_category(term_settings(spec), column))
+        spec.reset(*_made_obsolete(spec, name))
+
+
+def assign_terms(spec: Draft, changes: dict[str, Any]) -> None:
+    """Change the settings that make up the formula."""
+    with _tidied(spec):
+        spec.update(**changes)
+
+
+def term_settings(spec: Draft) -> dict[str, Any]:
+    return {name: spec[name] for name in shapes.EDITED}
+
+
+def _covariates(spec: Draft) -> list[str]:
+    return shapes.covariate_columns(term_settings(spec))
+
+
+def _groups(spec: Draft) -> list[str]:
+    return list(dict.fromkeys([*spec["groups"], *shapes.group_columns(term_settings(spec))]))
+
+
+def _vacate(spec: Draft, columns: list[str], but: str) -> None:
+    if but != "covariates":
+        spec.update(**shapes.with_covariates(term_settings(spec), [c for c in _covariates(spec) if c not in columns]))
+    if but != "groups":
+        groups = [column for column in spec["groups"] if column not in columns]
+        spec.update(groups=groups, terms=shapes.without_groups(term_settings(spec), columns))
+
+
+@contextmanager
+def _tidied(spec: Draft) -> Iterator[None]:
+    """After a change, let go of the settings that named what it removed."""
     before = {setting: spec[setting] for setting in _COMPONENT_SETTINGS}
-    if value is None:
-        spec.reset(name)
-    else:
-        spec.update(**{name: value})
-    if name in ("response", "exposure", "trials", "weights", "error_sd", "covariates", "groups"):
-        taken = value if isinstance(value, list) else [value]
-        others = [role for role in ("covariates", "groups") if role != name]
-        spec.update(**{role: [column for column in spec[role] if column not in taken] for role in others})
-        spec.update(
-            varying=[column for column in spec["varying"] if column in spec["covariates"]],
-            categorical=[column for column in spec["categorical"] if column in spec["covariates"]],
-        )
-    if name == "censored" and not value:
-        spec.reset("detection_limit")
-    if name == "categorical":
-        spec.update(varying=[column for column in spec["varying"] if column not in value])
-    spec.update(reference={name: level for name, level in spec["reference"].items() if name in spec["covariates"]})
-    spec.reset(*_made_obsolete(spec, name))
+    yield
+    covariates, straight = _covariates(spec), {*spec["covariates"], *spec["smooth"]} - set(spec["categorical"])
+    spec.update(
+        varying=[column for column in spec["varying"] if column in straight],
+        categorical=[column for column in spec["categorical"] if column in covariates],
+        reference={column: level for column, level in spec["reference"].items() if column in covariates},
+    )
     if any(spec[setting] != old and (spec[setting] or old) for setting, old in before.items()):
         spec.reset("shares")
 
@@ -85,8 +129,8 @@ def choose_roles(workspace: Workspace, table: Table) -> None:
     own = [name for name in FAMILIES[spec["family"]].settings if name not in (*PRIOR_SETTINGS, *ROW_SETTINGS)]
     for name in own:
         _variant_setting(spec, name, others, place=scale if name == own[0] else None)
-    _role(spec, "covariates", "Covariates", choices=others, help="Columns that may explain the response.")
-    _role(spec, "groups", "Groups", choices=others, help="Such as farm or survey: each level gets its own effect.")
+    _choose_columns(spec, "covariates", _covariates(spec), others, "Columns that may explain the response.")
+    _choose_columns(spec, "groups", _groups(spec), others, "Such as farm or survey: each level gets its own effect.")
     if table.geometry is None and not workspace.regions:
         _choose_coordinates(workspace, columns)
     elif table.geometry is not None and table.crs is None:  # Geodata that names its own system needs no choice.
@@ -111,8 +155,8 @@ def _show_unused(workspace: Workspace, table: Table) -> None:
     if workspace.data.get("sample"):
         return
     spec, (guess, reasons) = workspace.spec, cached(explained_guess, workspace.table_key)(table)
-    in_use = {*spec["covariates"], *spec["groups"], *(spec["coords"] or ()), spec["trials"], spec["exposure"]}
-    in_use |= {spec["weights"], spec["error_sd"], spec["detection_limit"]}
+    in_use = {*_covariates(spec), *_groups(spec), *(spec["coords"] or ()), spec["trials"], spec["exposure"]}
+    in_use |= {spec["time"], spec["weights"], spec["error_sd"], spec["detection_limit"]}
     unused = {name: f"{why[0].upper()}{why[1:]}." for name, why in reasons.items() if name not in in_use}
     if unused and spec["response"] == guess.get("response"):
         with st.expander(md(f"Left out of the guess: {listing(list(unused), 4)}")):
@@ -122,7 +166,7 @@ def _show_unused(workspace: Workspace, table: Table) -> None:
 
 def category_settings(workspace: Workspace, table: Table) -> None:
     spec = workspace.spec
-    if not spec["covariates"]:
+    if not _covariates(spec):
         return
 
     def save_reference(column: str, level: str | None) -> None:
@@ -134,10 +178,10 @@ def category_settings(workspace: Workspace, table: Table) -> None:
             save_reference(column, None)
         assign(spec, "categorical", columns)
 
-    numeric = _numeric_covariates(spec, table)
+    numeric = numeric_covariates(spec, table)
     with st.expander("Categories and reference levels"):
         field(spec, "categorical", "Numbers that are category codes", choices=numeric, save=save_categorical)
-        for column in spec["covariates"]:
+        for column in _covariates(spec):
             if column in table.columns and (column in spec["categorical"] or column not in numeric):
                 levels, chosen = read_labels(table, column).levels[:MAX_LEVELS], spec["reference"].get(column)
                 label, save = f"Compare the levels of {md(column)} with", partial(save_reference, column)
@@ -153,8 +197,16 @@ def spatial_settings(workspace: Workspace, table: Table) -> None:
         for name in kernel.settings:
             _variant_setting(spec, name, list(table.columns))
         if kernel.has_field:
-            slopes = [column for column in _numeric_covariates(spec, table) if column not in spec["categorical"]]
+            straight = {*spec["covariates"], *spec["smooth"]} - set(spec["categorical"])
+            slopes = [column for column in numeric_covariates(spec, table) if column in straight]
             _role(spec, "varying", "Covariates whose slope varies over space", choices=slopes)
+
+
+def _choose_columns(spec: Draft, name: str, chosen: list[str], columns: list[str], meaning: str) -> None:
+    """The box lists a column however it enters the formula."""
+    options = {"options": columns, "placeholder": "None", "wrap": True, "help": meaning}
+    value, save = [column for column in chosen if column in columns], partial(assign, spec, name)
+    synced(st.multiselect, name.capitalize(), key=f"{spec.name}-{name}", value=value, save=save, **options)
 
 
 def _role(spec: Draft, name: str, label: str, **options: Any) -> Any:
@@ -217,5 +269,5 @@ def _choose_system(spec: Draft) -> None:
     )
 
 
-def _numeric_covariates(spec: Draft, table: Table) -> list[str]:
-    return [name for name in spec["covariates"] if name in table.columns and holds_measurements(table.frame[name])]
+def numeric_covariates(spec: Draft, table: Table) -> list[str]:
+    return [name for name in _covariates(spec) if name in table.columns and holds_measurements(table.frame[name])]

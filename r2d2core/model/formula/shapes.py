@@ -3,11 +3,12 @@
 Settings are a mapping with `covariates`, `smooth` and `terms`, which need not make a valid spec yet.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from r2d2core.model.formula.parsing import parse_terms
+from r2d2core.model.formula.settings import RIGHT_SIDE
 from r2d2core.model.formula.syntax import FormulaTerm, Group, Product, Slope, Smooth, Variable
 
 Settings = Mapping[str, Any]
@@ -71,6 +72,13 @@ def with_shape(settings: Settings, column: str, key: str) -> dict[str, list[str]
     return {"covariates": covariates, "smooth": smooth, "terms": list(dict.fromkeys(terms))}
 
 
+def as_category(settings: Settings, column: str) -> dict[str, list[str]]:
+    """A category has no log, no curve and no slope by group."""
+    changed = with_shape(settings, column, "straight")
+    slopes = [slope for slope in group_slopes(changed) if slope.variable.column == column]
+    return changed | {"terms": replaced(changed, slopes, [])}
+
+
 def with_covariates(settings: Settings, columns: Sequence[str]) -> dict[str, list[str]]:
     """A new column is straight. One that is left out takes its terms with it."""
     present = covariate_columns(settings)
@@ -93,6 +101,38 @@ def interactions(settings: Settings) -> list[Product]:
 
 def group_slopes(settings: Settings) -> list[Slope]:
     return [term for term in _terms(settings) if isinstance(term, Slope)]
+
+
+def replaced(settings: Settings, old: Collection[FormulaTerm], new: Sequence[str]) -> list[str]:
+    """The `terms`, with these texts in place of the `old` ones."""
+    return [*(term.text for term in _terms(settings) if term not in old), *new]
+
+
+def spelled(settings: Settings, find: Callable[[str], str]) -> dict[str, Any]:
+    """The settings of a typed formula, with each column named as `find` has it."""
+
+    def variable(old: Variable) -> Variable:
+        return replace(old, column=find(old.column))
+
+    def term(old: FormulaTerm) -> FormulaTerm:
+        match old:
+            case Product(variables):
+                return Product(tuple(map(variable, variables)))
+            case Group(columns):
+                return Group(tuple(map(find, columns)))
+            case Slope(own, group):
+                return Slope(variable(own), Group(tuple(map(find, group.columns))))
+        return replace(old, variable=variable(old.variable))
+
+    named: dict[str, Any] = {name: list(map(find, settings[name])) for name in RIGHT_SIDE if name != "terms"}
+    named |= {"response": find(settings["response"])} if "response" in settings else {}
+    return {**settings, **named, "terms": [term(each).text for each in _terms(settings)]}
+
+
+def group_columns(settings: Settings) -> list[str]:
+    """The columns of the groups among the `terms`."""
+    groups = (term.group if isinstance(term, Slope) else term for term in _terms(settings))
+    return [column for group in groups if isinstance(group, Group) for column in group.columns]
 
 
 def variable_of(settings: Settings, column: str) -> Variable:
