@@ -1,6 +1,6 @@
 """Every benchmark by one command: `python -m benchmarks [SUITE [PART ...]] [--out FILE]`.
 
-`python -m benchmarks gallery FOLDER [CASE ...]` fits real data. A suite is a module with `PARTS`.
+`python -m benchmarks gallery FOLDER [CASE ...]` fits real data, as does `surveys`. A suite is a module with `PARTS`.
 Its peers come with the extra `bench`.
 """
 
@@ -14,12 +14,13 @@ from benchmarks.measuring import Parts
 from r2d2core.base.errors import InputError
 
 SUITES = ("speed", "prediction", "scale", "counts", "prior_page")
+ON_REAL_DATA = ("gallery", "surveys")
 
 
 def main() -> int:
     """Print each figure as it comes. The status is 1 if a target is missed."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Speed and memory, beside peers.")
-    parser.add_argument("suite", nargs="?", choices=(*SUITES, "gallery"), help="default: all but the gallery")
+    parser.add_argument("suite", nargs="?", choices=(*SUITES, *ON_REAL_DATA), help="default: all that need no files")
     parser.add_argument("parts", nargs="*", metavar="PART", help="default: all of the suite")
     parser.add_argument("--out", type=Path, help="a file for the figures as JSON")
     parser.add_argument("--seeds", type=int, default=3, help="for the gallery (default: 3)")
@@ -42,10 +43,10 @@ def main() -> int:
 
 def _parts(suite: str, asked: list[str], seeds: int) -> Parts:
     module = import_module(f"benchmarks.{suite}")
-    if suite == "gallery":
+    if suite in ON_REAL_DATA:
         if not asked:
-            raise InputError("The gallery needs the folder that holds its files: python -m benchmarks gallery FOLDER")
-        return {"of real data": lambda: module.gallery(Path(asked[0]), asked[1:], range(1, seeds + 1))}
+            raise InputError(f"Give the folder that holds its files: python -m benchmarks {suite} FOLDER")
+        return {"of real data": lambda: getattr(module, suite)(Path(asked[0]), asked[1:], range(1, seeds + 1))}
     if unknown := set(asked) - set(module.PARTS):
         raise InputError(f"There is no part '{unknown.pop()}'. Choose from {', '.join(module.PARTS)}.")
     return {part: module.PARTS[part] for part in asked or module.PARTS}

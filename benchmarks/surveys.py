@@ -1,0 +1,90 @@
+"""The families with a dispersion, on fisheries surveys: `python -m benchmarks surveys FOLDER [CASE ...]`.
+
+FOLDER holds pcod.csv and yelloweye.csv, which belong to others and are not in this repository. Each case is one fit on
+one core, to 400 bulk and tail effective draws. Times are CPU seconds, and their targets are those of two cores.
+"""
+
+import time
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import r2d2core
+from benchmarks.measuring import Figure, cholesky_seconds
+from r2d2core.base.errors import InputError
+
+_EFFECTIVE_DRAWS, _CORES = 400, 2
+_COD: dict[str, Any] = {"family": "tweedie", "coords": ("X", "Y"), "crs": "planar"}
+_BY_YEAR = "density ~ s(depth) + factor(year)"
+_ROCKFISH: dict[str, Any] = {
+    "formula": "catch_count ~ s(depth) + factor(year)",
+    "family": "negative-binomial",
+    "exposure": "hook_count",
+    "coords": ("longitude", "latitude"),
+}
+_SDMTMB = {"power": 1.58, "spatial_sd": 1.86, "range": 16.4}
+"""From its README. Its range is sqrt(8) rho, where a Matérn correlation with nu = 1 has fallen to about 0.13."""
+_KNOT_SPACING = 10
+"""In km: about that of sdmTMB's mesh."""
+
+
+def surveys(folder: Path, names: Sequence[str], seeds: Sequence[int]) -> Iterator[Figure]:
+    if unknown := set(names) - set(CASES):
+        raise InputError(f"There is no case '{unknown.pop()}'. Choose from {', '.join(CASES)}.")
+    for name in names or CASES:
+        yield from CASES[name](folder, seeds[0])
+
+
+def _timed(file: str, minutes: float, settings: dict[str, Any], folder: Path, seed: int) -> Iterator[Figure]:
+    started = time.process_time()
+    fit = _fit(pd.read_csv(folder / file), seed, settings)
+    seconds, found = time.process_time() - started, fit.posterior.convergence
+    yield Figure(f"{file}: smallest bulk or tail ESS", min(found.min_ess, found.min_tail_ess), low=_EFFECTIVE_DRAWS)
+    yield Figure("largest R-hat", found.max_r_hat, high=1.01)
+    yield Figure("seconds", seconds, high=60 * minutes * _CORES)
+    yield Figure("in Cholesky factorisations of its rows", seconds / cholesky_seconds(len(fit.posterior.design)))
+
+
+def _beside_sdmtmb(folder: Path, seed: int, *, coarse: bool) -> Iterator[Figure]:
+    """`coarse` moves each tow to the centre of its cell, so that the field is no finer than sdmTMB's."""
+    table = pd.read_csv(folder / "pcod.csv")
+    if coarse:
+        table[["X", "Y"]] = _KNOT_SPACING * (table[["X", "Y"]] / _KNOT_SPACING).round()
+    draws = _fit(table, seed, _COD | {"formula": "density ~ s(depth)", "kernel": "matern", "nu": 1}).posterior.draws
+    for name, theirs in _SDMTMB.items():
+        low, median, high = np.quantile(
+            np.sqrt(8) * draws["rho"] if name == "range" else draws[name], [0.025, 0.5, 0.975]
+        )
+        yield Figure(f"{name} (95% from {low:.3g} to {high:.3g}; sdmTMB {theirs})", median)
+
+
+def _agreement(folder: Path, seed: int) -> Iterator[Figure]:
+    """On the three latest years of cod, which the dense solver can still fit quickly."""
+    table = pd.read_csv(folder / "pcod.csv").query("year >= 2013")
+    dense, vecchia = (
+        _fit(table, seed, _COD | {"formula": _BY_YEAR, "solver": solver}).summary for solver in ("dense", "vecchia")
+    )
+    gaps = (vecchia["median"] - dense["median"]).abs() / dense["sd"]
+    yield Figure(f"{len(table)} tows: largest gap between medians, in posterior sds", gaps.max(), high=0.2)
+    error = np.sqrt(np.pi / 2 * (1 / dense["ess_bulk"] + 1 / vecchia["ess_bulk"]))
+    yield Figure("Monte Carlo sd of that gap", error[gaps.idxmax()])
+
+
+def _fit(table: pd.DataFrame, seed: int, settings: dict[str, Any]) -> r2d2core.Fit:
+    return r2d2core.fit(table, cores=1, seed=seed, target_ess=_EFFECTIVE_DRAWS, **settings)
+
+
+CASES = {
+    "cod": partial(_timed, "pcod.csv", 3, _COD | {"formula": _BY_YEAR}),
+    "rockfish": partial(_timed, "yelloweye.csv", 2, _ROCKFISH),
+    "sdmtmb": partial(_beside_sdmtmb, coarse=False),
+    "sdmtmb-coarse": partial(_beside_sdmtmb, coarse=True),
+    "agreement": _agreement,
+    "cod-by-year": partial(
+        _timed, "pcod.csv", 10, _COD | {"formula": _BY_YEAR, "time": "year", "space_time": "independent"}
+    ),
+}
