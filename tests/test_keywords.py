@@ -32,7 +32,7 @@ FUNCTIONS = {
 }
 FROM_A_REGISTRY = ("kernel", "family", "prior")
 """Any text, because a variant can be registered while a program runs."""
-ALSO_CONVERTED = {"missing": {"string", "number"}}
+ALSO_CONVERTED = {"missing": {"string", "number"}, "detection_limit": {"number"}}
 
 
 def kinds(annotation):

@@ -15,6 +15,7 @@ PANELS = {
         "nu",
     ),
     "Time": ("time", "space_time", "date_order"),
+    "What is known about each row": ("weights", "error_sd", "censored", "detection_limit"),
     "Prior": ("prior", "a", "b", "belief", "belief_weight", "construction", "allocation"),
     "Sampling": ("chains", "draws", "warmup", "cores", "seed", "sampler", "solver"),
     "Counts, amounts and proportions": ("family", "exposure", "trials", "overdispersion", "baseline"),

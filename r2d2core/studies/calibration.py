@@ -104,7 +104,8 @@ def rank_truth(options: CalibrationOptions, key: Key) -> Outcome:
     truth = scenario.simulate(spec, design, rng)
     sampling = {**SAMPLING, **scenario.sampling, "chains": 1, "draws": DRAWS, "cores": 1}
     sampling |= {name: options.thinning * sampling[name] for name in ("thin", "warmup")}
-    posterior = run_fit(spec, replace(design, y=truth.y), FitSettings(seed=int(rng.integers(2**63)), **sampling))
+    design = replace(design, y=truth.y, facts=truth.facts)
+    posterior = run_fit(spec, design, FitSettings(seed=int(rng.integers(2**63)), **sampling))
     return {name: int(np.sum(draws < true)) for name, (true, draws) in _quantities(truth, posterior).items()}
 
 

@@ -44,6 +44,14 @@ class StudyOptions(BatchOptions):
     target_ess: int = _AS_IN_A_FIT["target_ess"]
 
 
+class CensoringOptions(BatchOptions):
+    kind = "censoring"
+
+    replicates: int = Field(200, ge=2, le=10_000, description="Simulated data sets.")
+    rows: int = Field(100, ge=20, le=2000, description="Sites in each data set.")
+    draws: int = Field(400, ge=50, le=limits.MAX_DRAWS, description="Draws in each fit's one chain.")
+
+
 def chosen(asked: Collection[str], known: Collection[str], what: str) -> list[str]:
     """The names asked for in the order of `known`, or all of them if none is."""
     for name in asked:

@@ -12,6 +12,7 @@ from r2d2core.model.data.from_arrays import design_from_arrays
 from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
 from r2d2core.studies.counts import draw_counts
+from r2d2core.studies.row_facts import WithRowFacts
 from r2d2core.studies.truth import Truth, draw_measurements
 
 BASE: dict[str, Any] = {
@@ -161,6 +162,26 @@ SCENARIOS: dict[str, Scenario] = _core_scenarios() | {
     ),
     "poisson-smooth-slopes": _counts(
         "Poisson counts, a smooth and slopes by group", "poisson", 5, {"smooth": ["x1"], "terms": ["(x2|g)"]}, levels=4
+    ),
+    "weights-exact": Scenario(
+        "Weights, exact construction", {"construction": "exact"}, 80, simulate=WithRowFacts(weights=True)
+    ),
+    "known-errors-pc": Scenario(
+        "Known errors and weights, PC prior",
+        {"prior": "pc", "pc_range": 50, "pc_sd_ratio": 4, **_CLASSICAL},
+        80,
+        simulate=WithRowFacts(weights=True, errors=True),
+        sampling={"thin": 3, "warmup": 10},
+    ),
+    "censored": Scenario(
+        "Bounds on both sides", {}, 80, simulate=WithRowFacts(bounds=True), sampling={"thin": 3, "warmup": 10}
+    ),
+    "censored-exact": Scenario(
+        "Bounds, known errors and weights, exact construction",
+        {"construction": "exact"},
+        80,
+        simulate=WithRowFacts(weights=True, errors=True, bounds=True),
+        sampling={"thin": 3, "warmup": 10},
     ),
     "gibbs": Scenario(
         "The Gibbs sampler, groups, repeated sites",

@@ -7,6 +7,7 @@ import numpy as np
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.design import Design
+from r2d2core.model.row_facts import RowFacts
 from r2d2core.model.spec import ModelSpec
 from r2d2core.studies.structure import Component, draw_structure
 
@@ -17,6 +18,7 @@ class Truth:
     signal: (n,) the linear predictor, with the intercept.
     theta: (m,) the spatial effect, if there is one.
     log_likelihood: of y, from signals (draws, n) and named parameters (draws,), up to a constant.
+    facts: any weights, known errors and bounds.
     """
 
     y: Floats
@@ -24,6 +26,7 @@ class Truth:
     signal: Floats
     theta: Floats | None
     log_likelihood: Callable[[Floats, Mapping[str, Floats]], Floats]
+    facts: RowFacts | None = None
 
 
 def draw_measurements(spec: ModelSpec, design: Design, rng: np.random.Generator) -> Truth:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from r2d2core.base.text import number
 from r2d2core.model.components import Model
+from r2d2core.model.row_facts import ABOVE, BELOW
 from r2d2core.present.plots.charts import Axis, Chart, Series
 from r2d2core.present.plots.maps import Layer, site_means
 from r2d2core.present.plots.theme import NEUTRAL, POSITIVE, POSTERIOR, PRIOR
@@ -47,10 +48,12 @@ def held_out_chart(model: Model, scores: Scores) -> Chart:
     if np.any(model.size != 1):
         label = f"{model.family.words.mean} of {label}"
     predicted, observed = table[["mean", "observed"]].to_numpy().T / model.size[shown]
-    rows = zip(table["row"], predicted, observed, strict=True)
-    hover = np.array([f"Row {row}: {number(y)}, predicted {number(x)}" for row, x, y in rows])
+    sides, signs = model.facts.side[shown], {BELOW: "below ", 0: "", ABOVE: "above "}
+    rows = zip(table["row"], predicted, observed, sides, strict=True)
+    hover = np.array([f"Row {row}: {signs[side]}{number(y)}, predicted {number(x)}" for row, x, y, side in rows])
     ends, covered = np.array([predicted.min(), predicted.max()]), table["covered"].to_numpy()
-    kinds = (("Inside its 95% interval", covered, POSTERIOR), ("Outside", ~covered, POSITIVE))
+    kinds = [("Inside its 95% interval", covered & (sides == 0), POSTERIOR), ("Outside", ~covered, POSITIVE)]
+    kinds += [("Censored, drawn at its limit", covered & (sides != 0), NEUTRAL)] if sides.any() else []
     marks = [
         Series("marks", name, predicted[at], observed[at], colour, hover=list(hover[at])) for name, at, colour in kinds
     ]

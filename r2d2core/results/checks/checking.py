@@ -7,6 +7,7 @@ import pandas as pd
 
 from r2d2core.base.progress import Progress, Reporter
 from r2d2core.model.design import Design
+from r2d2core.results.checks import bounds
 from r2d2core.results.checks.cross_validation import cross_validate, folds_of_rows
 from r2d2core.results.checks.loo import leave_one_out
 from r2d2core.results.checks.replicates import replicated_histogram
@@ -100,5 +101,6 @@ def _without_refits(posterior: Posterior, progress: Reporter) -> Checks:
     loo = leave_one_out(posterior, solver, progress)
     draws = Draws.of(posterior, int(np.clip(_BUDGET / solver.cost, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS)))
     variogram, notes = variograms(posterior, draws, solver, rng, progress)
+    notes += (bounds.NOTE,) if posterior.model.facts.censored.any() else ()
     remarks = (f"The bands come from {len(draws)} simulated data sets.", *notes, *solver.notes[:1])
     return Checks(replicated_histogram(draws, rng), variogram, loo, None, CheckSettings(folds=0), remarks)

@@ -78,8 +78,11 @@ def _score_fold(shared: _Shared, fold: int) -> tuple[pd.DataFrame, bool]:
     codes = np.array([group.codes for group in design.groups], np.int64).reshape(-1, len(design)).T
     rows = Rows(design.x, codes, design.sites, model.size, design.sites.index).take(held_out)
     draws, solver = Draws.of(posterior, PredictSettings().draws), build_solver(posterior.model, shared.settings)
+    facts = model.facts.take(held_out)
     parts = [
-        score_rows(model, held_out[chunk], draws.at(rows.take(chunk), solver).scattered, draws.family)
+        score_rows(
+            model, held_out[chunk], draws.at(rows.take(chunk), solver, facts.take(chunk)).scattered, draws.family
+        )
         for chunk in draws.chunks(len(rows), solver)
     ]
     return pd.concat(parts), posterior.convergence.converged

@@ -6,6 +6,9 @@ sampling only the few remaining parameters to correct (Bürkner, Gabry and Vehta
 
 The other families are not normal, and neither is the response under the exact construction. There the same identity is
 applied to each draw's linear predictor, and the row's likelihood is integrated over the normal that results.
+
+Each row has its own noise variance. A censored row takes part through a draw of its value, and its own importance
+ratio is one over the probability of its bound.
 """
 
 from dataclasses import dataclass
@@ -20,6 +23,7 @@ from r2d2core.base.progress import Progress, Reporter
 from r2d2core.base.settings import FitSettings
 from r2d2core.base.text import counted, name_rows
 from r2d2core.priors.r2_family import r2_family
+from r2d2core.results.checks.bounds import completed_response
 from r2d2core.results.checks.scores import Scores, score_rows
 from r2d2core.results.chunks import chunks
 from r2d2core.results.importance import largest_trusted_k, smooth_weights
@@ -53,7 +57,11 @@ def leave_one_out(posterior: Posterior, solver: Solver, progress: Reporter) -> S
         some = np.arange(chunk.start, chunk.stop)
         normals = Normals(response.to_modelled(means[:, some]), response.scale**2 * variances[:, some])
         y = response.to_modelled(model.design.y[some])
-        log_ratios = log_prior_ratios[:, some] - observations(draws.family, normals, model.size[some]).log_densities(y)
+        if model.design.facts is None:
+            log_likelihoods = observations(draws.family, normals, model.size[some]).log_densities(y)
+        else:
+            log_likelihoods = model.facts.take(some).log_likelihood(y, normals.means, normals.variances)
+        log_ratios = log_prior_ratios[:, some] - log_likelihoods
         by_row, pareto_k = zip(*map(smooth_weights, log_ratios.T), strict=True)
         weights = np.column_stack(by_row)
         uneven[some] = len(draws) * np.square(weights).sum(axis=0) > 1 / _EVEN
@@ -103,7 +111,9 @@ def row_conditionals(draws: Draws, solver: Solver, number: int) -> Floats:
     model, scatter = draws.model, draws.scatter[number]
     exact = model.prior.takes_belief and model.spec.construction == "exact"
     if model.family.conjugate and not exact:
-        mean, variance = _given_the_rest(draws, solver, number, model.design.y, scatter)
+        y = completed_response(draws, number, np.random.default_rng([5, number]))
+        relative = model.design.facts and model.facts.noise(scatter) / scatter
+        mean, variance = _given_the_rest(draws, solver, number, y, scatter, relative)
         return np.array([mean, variance, np.zeros_like(mean)])
     signal = model.signal(draws.coefficients[number], draws.fields[number].astype(float))
     nugget = _NUGGET * (signal.var() + _NUGGET * scatter + _NUGGET**2)
@@ -116,14 +126,19 @@ def row_conditionals(draws: Draws, solver: Solver, number: int) -> Floats:
     without = np.maximum(squares.sum() - squares * count / (count - 1), 1e-300) / (count - 2)
     unit = draws.sigma2[number]
     log_prior_ratio = log_g(np.log(without / unit)) - log_g(np.log(squares.sum() / (count - 1) / unit))
-    return np.array([mean, variance + scatter, log_prior_ratio])
+    return np.array([mean, variance + model.facts.noise(scatter), log_prior_ratio])
 
 
-def _given_the_rest(draws: Draws, solver: Solver, number: int, values: Floats, noise: float) -> tuple[Floats, Floats]:
-    """For values with the covariance noise * M + F D F', where F holds the features, by Woodbury's identity."""
+def _given_the_rest(
+    draws: Draws, solver: Solver, number: int, values: Floats, noise: float, relative: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """For values with the covariance noise * M + F D F', where F holds the features, by Woodbury's identity.
+
+    M has each row's `relative` noise on its diagonal, or else 1.
+    """
     model, low = draws.model, len(draws.model.low_rank)
     variances, width = draws.variances[number] / noise, model.shared_width
-    factor = solver.at(draws.psi[number]).factor(variances[low:])
+    factor = solver.at(draws.psi[number]).factor(variances[low:], relative)
     prior = variances[:low] @ model.loadings[:, :width]
     prior[0] = model.spec.intercept_variance / noise
     features, centred = model.features[:, :width] * np.sqrt(prior), values - model.spec.intercept_mean
@@ -132,7 +147,8 @@ def _given_the_rest(draws: Draws, solver: Solver, number: int, values: Floats, n
     correction = linalg.solve_triangular(lower, solved.T, lower=True)
     diagonal = factor.precision_diagonal() - np.square(correction).sum(axis=0)
     # A row is never less certain than under the prior. An approximate diagonal could otherwise say so.
-    alone = 1 + variances[low:] @ np.square(model.multipliers) + np.square(features).sum(axis=1)
+    alone = variances[low:] @ np.square(model.multipliers) + np.square(features).sum(axis=1)
+    alone += 1 if relative is None else relative
     diagonal = np.maximum(diagonal, 1 / alone)
     product = factor.solve(centred) - (correction @ centred) @ correction
     return values - product / diagonal, noise / diagonal

@@ -7,6 +7,7 @@ import pandas as pd
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
+from r2d2core.results.checks.bounds import completed_responses
 from r2d2core.results.prediction.draws import Draws
 from r2d2core.results.quantiles import INTERVAL, quantiles
 
@@ -19,14 +20,16 @@ def replicated_histogram(draws: Draws, rng: np.random.Generator) -> pd.DataFrame
     The two outer bins also take whatever falls beyond them.
     """
     model, response = draws.model, draws.model.design.response
-    edges = _edges(model)
+    completed = list(completed_responses(draws, rng))
+    edges = _edges(model, completed[0])
 
     def histogram(y: Floats) -> np.ndarray:
         return np.bincount(np.searchsorted(edges[1:-1], y, side="right"), minlength=len(edges) - 1)
 
     simulated = [histogram(y) for y in _replicates(draws, rng)]
     bins = {"low": response.to_modelled(edges[:-1]), "high": response.to_modelled(edges[1:])}
-    return pd.DataFrame(bins | {"observed": histogram(model.design.y)} | band(np.array(simulated)))
+    observed = histogram(completed[0]) if len(completed) == 1 else np.mean([histogram(y) for y in completed], axis=0)
+    return pd.DataFrame(bins | {"observed": observed} | band(np.array(simulated)))
 
 
 def replicated_zeros(draws: Draws, rng: np.random.Generator) -> pd.DataFrame | None:
@@ -41,7 +44,8 @@ def replicated_zeros(draws: Draws, rng: np.random.Generator) -> pd.DataFrame | N
 def _replicates(draws: Draws, rng: np.random.Generator) -> Iterator[Floats]:
     model = draws.model
     for number, (coefficients, fields) in enumerate(zip(draws.coefficients, draws.fields, strict=True)):
-        yield draws.family_at(number).draw(rng, model.signal(coefficients, fields), model.size, draws.sigma2[number])
+        noise = model.facts.noise(draws.sigma2[number])
+        yield draws.family_at(number).draw(rng, model.signal(coefficients, fields), model.size, noise)
 
 
 def band(simulated: Floats) -> dict[str, Floats]:
@@ -53,8 +57,8 @@ def _bin_count(y: Floats) -> int:
     return int(np.clip(np.sqrt(len(y)), 5, _MOST_BINS))
 
 
-def _edges(model: Model) -> Floats:
-    family, y = model.family, model.design.y
+def _edges(model: Model, y: Floats) -> Floats:
+    family = model.family
     if family.discrete:
         return _count_edges(y)
     if np.isfinite(family.largest_mean):

@@ -12,6 +12,8 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.text import quote
 from r2d2core.model.components import Model
 from r2d2core.model.families.family import Family
+from r2d2core.model.row_facts import SIDE_WORDS
+from r2d2core.results.checks.bounds import bound_scores
 from r2d2core.results.chunks import chunks
 from r2d2core.results.prediction.mixtures import Normals, observations, summarise
 
@@ -22,6 +24,7 @@ SCORE_WORDS = {
     "coverage": "Inside their 95% interval",
 }
 _ROWS_AT_ONCE = 1000
+_SIDES = {words: side for side, words in SIDE_WORDS.items()}
 _LEAST_CHANCE = 1e-15
 
 
@@ -43,7 +46,9 @@ class Scores:
         """Each score, and what each row adds to it: for the RMSE, to first order."""
         table, count = self.pointwise, len(self.pointwise)
         elpd, crps, covered = (table[name].to_numpy(float) for name in ("elpd", "crps", "covered"))
-        squares = np.square(table["observed"] - table["mean"]).to_numpy()
+        errors = (table["observed"] - table["mean"]).to_numpy()
+        sides = table["censored"].map(_SIDES).to_numpy(int) if "censored" in table else 0
+        squares = np.square(np.where(sides * errors < 0, 0, errors))
         rmse = float(np.sqrt(squares.mean()))
         return {
             "elpd": (elpd.sum(), elpd),
@@ -68,8 +73,13 @@ def score_rows(model: Model, positions: np.ndarray, scattered: Normals, family: 
         del found["median"]
         elpd = special.logsumexp(new.log_densities(y), axis=0, b=1 / len(normals.means) if weights is None else weights)
         scores = {"elpd": elpd, "crps": new.crps(y), "covered": (found["q2.5"] <= y) & (y <= found["q97.5"])}
-        chance = np.clip(rng.uniform(*new.cdf_bounds(y, rng)), _LEAST_CHANCE, 1 - _LEAST_CHANCE)
-        scores["quantile_residual"] = special.ndtri(chance)
+        scores["chance"] = rng.uniform(*new.cdf_bounds(y, rng))
+        if model.facts.censored.any():
+            facts = model.facts.take(rows)
+            of_bounds = bound_scores(facts, y, normals, (found["q2.5"], found["q97.5"]), rng)
+            scores = {name: np.where(facts.censored, of_bounds[name], values) for name, values in scores.items()}
+            scores["censored"] = np.array(facts.side_words)
+        scores["quantile_residual"] = special.ndtri(np.clip(scores.pop("chance"), _LEAST_CHANCE, 1 - _LEAST_CHANCE))
         parts.append(pd.DataFrame({"row": design.rows[rows], "observed": y} | found | scores, index=rows))
     return pd.concat(parts)
 
@@ -96,6 +106,8 @@ def _require_comparable(scores: Mapping[str, Scores], first: str, second: str) -
         raise InputError(f"{both} used different rows, so their scores cannot be compared. Fit both to the same rows.")
     if not np.allclose(one["observed"], other["observed"], rtol=1e-9, atol=1e-9 * one["observed"].std()):
         raise InputError(f"{both} differ in their response or its transform. Only scores of the same one compare.")
+    if not np.array_equal(one.get("censored", ()), other.get("censored", ())):
+        raise InputError(f"{both} differ in which rows are censored. The chance of a bound is not a density.")
     if not np.array_equal(one.get("fold", ()), other.get("fold", ())):
         raise InputError(f"{both} were cross-validated on different folds. Check both with the same folds and blocks.")
 

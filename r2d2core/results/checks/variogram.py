@@ -12,6 +12,7 @@ import pandas as pd
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.progress import Progress, Reporter
 from r2d2core.geo.sites import Sites
+from r2d2core.results.checks.bounds import completed_responses
 from r2d2core.results.checks.replicates import band
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.draws import Draws
@@ -83,14 +84,16 @@ def variograms(
         fields = np.sqrt(draws.variances[number, low:, None]) * solver.at(draws.psi[number]).draw(rng, 1)[0]
         trend = features @ draws.coefficients[number, :width]
         eta = trend + (fields[:, model.cells.index] * model.multipliers).sum(axis=0)
-        y = eta + np.sqrt(draws.scatter[number]) * rng.standard_normal(len(eta))
+        y = eta + np.sqrt(model.facts.noise(draws.scatter[number])) * rng.standard_normal(len(eta))
         if not model.family.conjugate:
             y = model.family.empirical_predictor(draws.family_at(number).draw(rng, y, model.size), model.size)
         simulated.append(pairs.semivariance(y - trend))
 
-    data = model.family.empirical_predictor(design.y, model.size)
-    residuals = data - features @ draws.coefficients[:, :width].mean(axis=0)
-    curves = {"data": pairs.semivariance(data), "residuals": pairs.semivariance(residuals)} | band(np.array(simulated))
+    trend, observed = features @ draws.coefficients[:, :width].mean(axis=0), []
+    for y in completed_responses(draws, rng):
+        data = model.family.empirical_predictor(y, model.size)
+        observed.append([pairs.semivariance(data), pairs.semivariance(data - trend)])
+    curves = dict(zip(("data", "residuals"), np.mean(observed, axis=0), strict=True)) | band(np.array(simulated))
     table = pd.DataFrame({"distance": pairs.means(pairs.distances), "pairs": counts})
     table = table.assign(**{name: design.response.scale**2 * values for name, values in curves.items()})
     note = f"The variograms use a random sample of {counts.sum():,} pairs of rows."

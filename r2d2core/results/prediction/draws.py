@@ -9,6 +9,7 @@ from r2d2core.base.arrays import Floats, Ints
 from r2d2core.geo.sites import Sites, take_sites
 from r2d2core.model.components import Model
 from r2d2core.model.families.family import Family
+from r2d2core.model.row_facts import RowFacts
 from r2d2core.results.chunks import chunks
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.mixtures import Normals
@@ -103,8 +104,11 @@ class Draws:
         length = min(_CHUNK_ROWS, _CHUNK_VALUES // max(across, 5 * len(self) * max(len(self.model.fields), 2)))
         return chunks(rows, length)
 
-    def at(self, rows: Rows, solver: Solver) -> Predictive:
-        """Given a draw, each new row is normal: the fields are kriged, and an unseen group has its prior."""
+    def at(self, rows: Rows, solver: Solver, facts: RowFacts | None = None) -> Predictive:
+        """Given a draw, each new row is normal: the fields are kriged, and an unseen group has its prior.
+
+        Without `facts` each row has the average noise, and no measurement error.
+        """
         model, response = self.model, self.model.design.response
         means = np.repeat(self.coefficients[:, :1], len(rows), axis=1)
         variances = np.zeros_like(means)
@@ -123,7 +127,7 @@ class Draws:
             if field.slope_of is None:
                 theta = Normals(response.scale * mean, response.scale**2 * variance)
         signal = Normals(response.to_modelled(means), response.scale**2 * variances)
-        scatter = response.scale**2 * self.scatter[:, None]
+        scatter = response.scale**2 * (self.scatter[:, None] if facts is None else facts.noise(self.scatter[:, None]))
         return Predictive(theta, signal, replace(signal, variances=signal.variances + scatter), self.family)
 
     def _fields(self, rows: Rows, solver: Solver) -> tuple[Floats, Floats]:

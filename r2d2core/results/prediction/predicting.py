@@ -16,6 +16,7 @@ from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
 from r2d2core.model.data.coordinates import guess_coordinates
 from r2d2core.model.data.new_rows import NewRows, encode_rows
+from r2d2core.model.data.row_facts import facts_of_new_rows
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.columns import modelled_threshold, response_columns, theta_columns
 from r2d2core.results.prediction.draws import Draws, Rows
@@ -112,13 +113,14 @@ def run_prediction(posterior: Posterior, plan: Plan, progress: Reporter | None =
     reasons[np.flatnonzero(new.usable)[~covered]] = _NOT_FITTED
     rows, places = rows.take(covered), np.flatnonzero(reasons == "")
 
+    facts, of_noise = facts_of_new_rows(plan.table, model.spec, model.design)
     columns: dict[str, Floats] = {}
     started = time.perf_counter()
     for chunk in draws.chunks(len(rows), solver) or [slice(0, 0)]:
         left = (time.perf_counter() - started) * (len(rows) / chunk.start - 1) if chunk.start else None
         report(Progress("Predicting", chunk.start, len(rows), left))
         some = rows.take(chunk)
-        predictive = draws.at(some, solver)
+        predictive = draws.at(some, solver, facts.take(places[chunk]))
         found = (
             theta_columns(model, predictive)
             if plan.theta_only
@@ -144,7 +146,7 @@ def run_prediction(posterior: Posterior, plan: Plan, progress: Reporter | None =
     flags[remote] = [f"{flag}; {_REMOTE}".removeprefix("; ") for flag in flags[remote]]
     flagged = [f"Flagged as {_REMOTE}: {counted(len(remote), 'row')}."] if len(remote) else []
     table = _table(plan, columns | {"flags": flags, "reason": reasons})
-    notes = (*plan.notes, *flagged, *solver.notes[:1])
+    notes = (*plan.notes, *([] if plan.theta_only else of_noise), *flagged, *solver.notes[:1])
     return Prediction(
         model, table, tuple(columns), plan.settings.threshold, notes, tuple(warnings), polygons, plan.step
     )

@@ -15,6 +15,7 @@ from r2d2core.priors.count_prior import CountPrior
 from r2d2core.priors.description import unreached_belief
 from r2d2core.sampling.chains import Checkpoint
 from r2d2core.sampling.latent.chain import LatentSampler, LatentState, with_free
+from r2d2core.sampling.latent.measured import MeasuredSearch, MeasuredTarget
 from r2d2core.sampling.latent.propagation import Approximation, propagate, trend_through
 from r2d2core.sampling.latent.search import Search
 from r2d2core.sampling.latent.surrogate import Surrogate
@@ -48,9 +49,10 @@ short for a finer rule, and transitions beyond those that make draws independent
 
 
 def tune(model: Model, solver: LatentSolver, rng: np.random.Generator, checkpoint: Checkpoint) -> LatentSampler:
-    target = Target(model, solver)
+    of_target, of_search = (MeasuredTarget, MeasuredSearch) if model.family.has_noise else (Target, Search)
+    target = of_target(model, solver)
     moving = target.of_family.start - 1 + len(target.dispersion.centre)
-    search = Search(target, _stage(checkpoint, 0, _SEARCH_STEPS * (moving + 1)))
+    search = of_search(target, _stage(checkpoint, 0, _SEARCH_STEPS * (moving + 1)))
     if len(search.place):
         find_mode(search)
     z, offsets = search.found.z, search.offsets
