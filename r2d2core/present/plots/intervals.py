@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from r2d2core.base.text import number
 from r2d2core.present.plots.charts import Axis, Chart, Series, chart_figure, log_axis
 from r2d2core.present.plots.theme import NEGATIVE, NEUTRAL, POSITIVE, POSTERIOR
-from r2d2core.present.sentences.labels import round_steps
+from r2d2core.present.sentences.labels import central_effect, round_steps
 from r2d2core.results.parameters import ratio
 
 if TYPE_CHECKING:
@@ -25,8 +25,9 @@ def covariate_effects(posterior: "Posterior", *, factors: bool = False) -> tuple
 
     For counts they are logs of ratios. With `factors`, those on a logged response are to be drawn as ratios too.
     """
-    design, summary = posterior.design, posterior.summary.set_index("parameter")
-    table = summary.loc[[f"beta[{column.name}]" for column in design.columns], ["q2.5", "median", "q97.5"]]
+    design = posterior.design
+    ends = [np.quantile(central_effect(posterior, column), [0.025, 0.5, 0.975]) for column in design.columns]
+    table = pd.DataFrame(ends, columns=["q2.5", "median", "q97.5"])
     steps = round_steps(design)
     labels = [
         f"{column.name}, per {number(step)}" if column.level is None else f"{column.name} vs {column.reference}"

@@ -30,6 +30,7 @@ from r2d2core.present.report.maps import draw_maps
 from r2d2core.present.sentences.checks import score_table
 from r2d2core.present.sentences.findings import findings
 from r2d2core.present.sentences.labels import effect_units, effects_are_factors, fitted_words
+from r2d2core.present.sentences.products import is_product
 from r2d2core.priors.asking.record import record_rows
 from r2d2core.priors.description import describe_priors, measure_gap
 from r2d2core.priors.r2_family import r2_family
@@ -61,6 +62,8 @@ def data(posterior: Posterior, table: Table) -> Iterator[Block]:
     used = f"{len(design):,} of {counted(len(table), 'row')}"
     used += f", at {counted(len(design.sites), 'site')}" if design.sites.located else ""
     facts = {"File": table.name, "Used": used, "Model": model_words(posterior.spec)}
+    if posterior.spec.smooth or posterior.spec.terms:
+        facts["Formula"] = str(posterior.spec.formula)
     for sample in SAMPLES.values():
         if table.name == sample.path.name and table.frame.equals(sample.read().frame):
             facts["Source"] = sample.credit
@@ -75,9 +78,9 @@ def data(posterior: Posterior, table: Table) -> Iterator[Block]:
     values = {design.response.label: design.response.to_modelled(design.y)}
     if size := posterior.model.family.size_column(posterior.spec):
         values[size] = posterior.model.size
-    values |= {
-        column.name: column.centre + column.scale * x for column, x in zip(design.columns, design.x.T, strict=True)
-    }
+    values |= {each.name: each.values for each in design.inputs if not each.levels}
+    shown = [(column, x) for column, x in zip(design.columns, design.x.T, strict=True) if not is_product(column)]
+    values |= {column.name: column.centre + column.scale * x for column, x in shown}
     lines = [(name, x.mean(), x.std(ddof=1), *_tidy(np.quantile(x, [0, 0.5, 1]), x)) for name, x in values.items()]
     frame = pd.DataFrame(lines, columns=["Variable", "Mean", "Sd", "Lowest", "Median", "Highest"])
     limits = " A censored value counts here as its limit." if posterior.model.facts.censored.any() else ""

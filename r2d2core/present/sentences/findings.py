@@ -9,11 +9,12 @@ from r2d2core.base.arrays import Floats
 from r2d2core.base.text import counted, listing, number, percent, quote
 from r2d2core.model.components import Model
 from r2d2core.model.data.separation import find_separation
-from r2d2core.model.design import Column
+from r2d2core.model.design import Column, Design
 from r2d2core.model.names import component_words
 from r2d2core.present.sentences.curves import curve_sentences, curved_columns
 from r2d2core.present.sentences.influence import conflict_sentences, dependence_sentences
-from r2d2core.present.sentences.labels import effects_are_factors, round_steps
+from r2d2core.present.sentences.labels import central_effect, effects_are_factors, round_steps
+from r2d2core.present.sentences.products import held_words, is_product, product_setting
 from r2d2core.results.parameters import ratio
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.quantiles import INTERVAL
@@ -119,9 +120,12 @@ def effect_sentences(posterior: Posterior) -> list[str]:
     for column, step in zip(design.columns, round_steps(design), strict=True):
         if column in curved_columns(design):
             continue
-        slope = posterior.draws[f"beta[{column.name}]"]
+        slope = central_effect(posterior, column)
         clear = max(np.mean(slope > 0), np.mean(slope < 0)) >= CLEAR
-        sentence = _effect(posterior, column, step, np.quantile(step * slope, _LEVELS))
+        setting, step = (
+            product_setting(design, column) if is_product(column) else (_setting(design, column, step), step)
+        )
+        sentence = _effect(posterior, setting, np.quantile(step * slope, _LEVELS))
         if separation and column.name in separation.columns:
             sentence += " Because of separation, its size comes from the prior."
         elif not clear:
@@ -130,12 +134,13 @@ def effect_sentences(posterior: Posterior) -> list[str]:
     return [sentence for *_, sentence in sorted(ranked, reverse=True)]
 
 
-def _effect(posterior: Posterior, column: Column, step: float, ends: Floats) -> str:
+def _setting(design: Design, column: Column, step: float) -> str:
+    change = f"higher by {number(step)}" if column.level is None else f"{column.level} rather than {column.reference}"
+    return f"Where {column.source} is {change}{held_words(design, column)}"
+
+
+def _effect(posterior: Posterior, setting: str, ends: Floats) -> str:
     response, family = posterior.design.response, posterior.model.family
-    if column.level is None:
-        setting = f"Where {column.source} is higher by {number(step)}"
-    else:
-        setting = f"Where {column.source} is {column.level} rather than {column.reference}"
     if effects_are_factors(posterior):
         factor = _interval(ratio(ends), written=_factor)
         return f"{setting}, {family.words.multiplied.format(response.name)} multiplied by {factor}."

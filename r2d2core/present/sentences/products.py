@@ -1,7 +1,11 @@
 """Words for the coefficients of interactions and powers, and for the effects that they alter."""
 
-from r2d2core.base.text import listing
-from r2d2core.model.design import Column, Design, Part
+from dataclasses import replace
+
+import numpy as np
+
+from r2d2core.base.text import listing, number
+from r2d2core.model.design import Column, Design
 
 
 def is_product(column: Column) -> bool:
@@ -9,15 +13,19 @@ def is_product(column: Column) -> bool:
     return len(column.parts) > 1 or any(part.centre for part in column.parts)
 
 
-def product_setting(column: Column) -> str:
-    """What opens a sentence on the coefficient of a product."""
-    if len(column.parts) == 1:
-        return f"For each unit of {column.name}, which bends the effect of {column.inputs[0]}"
-    return f"In the interaction {column.name}, for {listing([_step(part) for part in column.parts])} together"
-
-
-def _step(part: Part) -> str:
-    return f"one more unit of {part.name}" if part.level is None else f"{part.variable.column} being {part.level}"
+def product_setting(design: Design, column: Column) -> tuple[str, float]:
+    """What opens a sentence on the coefficient of a product, and the step in the product that it describes."""
+    values, clauses, total = {each.name: each.values for each in design.inputs}, [], 1.0
+    for part in column.parts:
+        if part.level is not None:
+            clauses.append(f"{part.variable.column} is {part.level}")
+            continue
+        variable = replace(part.variable, power=1) if part.centre else part.variable
+        step = float(10 ** np.floor(np.log10(2 * variable.of(values[variable.column]).std(ddof=1))))
+        total *= step**part.variable.power if part.centre else step
+        clauses.append(f"{variable.label} is {'above its average' if part.centre else 'higher'} by {number(step)}")
+    which = "the interaction" if len(clauses) > 1 else "the term"
+    return f"Where {listing(clauses)}, through {which} {column.source} alone", total
 
 
 def held_words(design: Design, column: Column) -> str:
