@@ -217,6 +217,10 @@ class ModelSpec(Options):
         used = [added for name, added in ADDED_IN_FORMAT.items() if not self._is_default(name)]
         return max([FAMILIES[self.family].added_in_format, *used])
 
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some settings changed. A new formula replaces all that it can say."""
+        return super().replace(**expanded(changes))
+
     def without_record(self) -> Self:
         """The model alone. Compare these to learn whether two specs are the same model."""
         return self.model_copy(update={"statements": ()})
