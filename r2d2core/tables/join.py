@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from r2d2core.base.errors import InputError
-from r2d2core.base.text import counted, quote, quoted
+from r2d2core.base.text import counted, name_rows, quote, quoted
 from r2d2core.tables.formats import describe_formats
 from r2d2core.tables.table import Table, plain
 from r2d2core.tables.values import Grouping, loose_label, match_labels, read_labels
@@ -13,10 +14,13 @@ from r2d2core.tables.values import Grouping, loose_label, match_labels, read_lab
 _MOST_KEY_COLUMNS = 60
 
 
-def join_regions(table: Table, regions: Table, key: str, region_key: str | None = None) -> Table:
+def join_regions(
+    table: Table, regions: Table, key: str, region_key: str | None = None, every_region: bool = False
+) -> Table:
     """Give each row the polygon whose `region_key` equals its `key`, with the other columns of that polygon.
 
     A row without a polygon stays, and is left out of a fit as a gap. Unmatched keys on both sides are listed.
+    With `every_region`, a polygon that no row matches gets a row of its own, after the table's.
     """
     if not regions.has_polygons:
         raise InputError(f"{quote(regions.name)} has no polygons. Use {describe_formats(geodata=True)} of regions.")
@@ -43,6 +47,10 @@ def join_regions(table: Table, regions: Table, key: str, region_key: str | None 
         unmatched.append(f"No polygon matches {counted(len(lost), 'key')} of the table: {quoted(lost, 50)}.")
     if idle := [theirs.levels[code] for code in np.setdiff1d(np.arange(len(theirs.levels)), found)]:
         unmatched.append(f"No row matches {counted(len(idle), 'polygon')}: {quoted(idle, 50)}.")
+    spare = np.setdiff1d(np.flatnonzero([shape is not None for shape in regions.geometry]), polygon)
+    if every_region and len(spare):
+        table, polygon = _with_rows_for(table, key, theirs.labels[spare]), np.append(polygon, spare)
+        note += f" Added for the polygons that have no row: {name_rows(table.rows[-len(spare) :])}."
     extra = [name for name in regions.columns if name not in table and name != regions.find(theirs.name)]
     extra = [name for name in extra if name != regions.location_column]
     frame = table.frame.join(regions.frame[extra].reindex(polygon).reset_index(drop=True))
@@ -55,6 +63,14 @@ def join_regions(table: Table, regions: Table, key: str, region_key: str | None 
         notes=(*table.notes, note),
         warnings=(*table.warnings, *regions.concerns([theirs.name, *extra]), *unmatched),
     )
+
+
+def _with_rows_for(table: Table, key: str, labels: np.ndarray) -> Table:
+    """With a row for each label, which is empty but for the key."""
+    keys = pd.Series([*read_labels(table, key).labels, *labels], dtype="str")
+    frame = table.frame.reindex(range(len(keys)))
+    frame[table.find(key)] = keys.where(keys != "")
+    return replace(table, frame=frame, rows=np.append(table.rows, table.rows.max() + 1 + np.arange(len(labels))))
 
 
 def guess_key(table: Table, regions: Table) -> tuple[str, str] | None:

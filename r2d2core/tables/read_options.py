@@ -1,6 +1,7 @@
-"""Settings for files that do not speak for themselves, and for joining polygons to them."""
+"""Settings for files that do not speak for themselves, and for joining polygons and rasters to them."""
 
 import codecs
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -59,12 +60,22 @@ class ReadOptions(Options):
 
 
 class JoinOptions(Options):
-    """Polygons to join to a table that has none."""
+    """Other files that add to a table: polygons for one that has none, and rasters."""
 
+    raster: dict[str, Any] = Field(
+        default={}, description="A GeoTIFF that adds the covariate NAME, read at the sites. FILE:2 is its second band."
+    )
     regions: Any = Field(default=None, description="A geodata file of polygons to join to the table by a key.")
     key: str | None = Field(default=None, description="The table's column that names each row's region.")
     region_key: str | None = Field(default=None, description="That column of the polygons, if its name differs.")
     region_sheet: str | None = Field(default=None, description="The layer of the polygons, if their file has several.")
+
+    @field_validator("raster", mode="before")
+    @classmethod
+    def _check_raster(cls, given: Any) -> Any:
+        if not isinstance(given := given or {}, Mapping) or not all(str(name).strip() for name in given):
+            raise ValueError("Give each raster under its covariate's name, as NAME=FILE or {'NAME': 'FILE'}.")
+        return {str(name).strip(): source for name, source in given.items()}
 
     @model_validator(mode="after")
     def _check_regions(self) -> Self:

@@ -48,7 +48,7 @@ def read_table(source: Source, options: ReadOptions | None = None, name: str | N
     )
 
 
-def read_joined(source: Source, options: ReadOptions, join: JoinOptions) -> Table:
+def read_joined(source: Source, options: ReadOptions, join: JoinOptions, every_region: bool = False) -> Table:
     """The table, with the polygons of `join` if there are any. The key is suggested but never assumed."""
     table = read_table(source, options)
     if join.regions is None:
@@ -63,7 +63,7 @@ def read_joined(source: Source, options: ReadOptions, join: JoinOptions) -> Tabl
             "Name the column that holds each row's region (key), and that of the polygons if it is called "
             f"something else (region_key).{hint}"
         )
-    return join_regions(table, regions, join.key, join.region_key)
+    return join_regions(table, regions, join.key, join.region_key, every_region)
 
 
 def _load(source: str | os.PathLike[str] | bytes | IO[bytes]) -> tuple[bytes, str | None]:

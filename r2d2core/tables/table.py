@@ -13,6 +13,7 @@ from r2d2core.base.arrays import Ints
 from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Ambiguity
 from r2d2core.base.text import quote, quoted
+from r2d2core.geo.raster_values import Raster
 from r2d2core.tables.read_options import ReadOptions
 
 
@@ -31,6 +32,7 @@ class Table:
     location_column: the column of text that the geometry was read from, if it was.
     sheets: the sheets, layers or files that the setting `sheet` can choose from.
     notes: how it was read, in sentences.
+    rasters: the cells that some columns were read from, for prediction.
     """
 
     frame: pd.DataFrame
@@ -44,6 +46,7 @@ class Table:
     warnings: tuple[str, ...] = ()
     ambiguities: tuple[Ambiguity, ...] = ()
     location_column: str | None = None
+    rasters: tuple[Raster, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -5,6 +5,7 @@ from pydantic import Field
 from r2d2core.base.options import Options
 
 MAX_GRID_CELLS = 1_000_000
+USUAL_CELLS, USUAL_RASTER_CELLS = 5000, 250_000
 
 
 class PredictSettings(Options):
@@ -19,7 +20,15 @@ class PredictSettings(Options):
         default="auto",
         description="What the new coordinates are, if not those of the fit: lonlat or EPSG:N. Geodata needs none.",
     )
-    cells: int = Field(default=5000, ge=4, le=MAX_GRID_CELLS, description="Grid: about this many cells.")
+    hold: dict[str, str] = Field(
+        default={}, description="Hold a covariate at this value everywhere: a number, a level, or 'mean'."
+    )
+    cells: int | None = Field(
+        default=None,
+        ge=4,
+        le=MAX_GRID_CELLS,
+        description=f"Grid: about this many cells. Default: {USUAL_CELLS:,}, or the rasters' up to {USUAL_RASTER_CELLS:,}.",
+    )
     cell_size: float | None = Field(
         default=None, gt=0, description="Grid: a cell's side in your units (km for lon/lat). Replaces cells."
     )

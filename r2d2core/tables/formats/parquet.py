@@ -15,14 +15,15 @@ from r2d2core.geo.crs import WGS84, name_crs
 from r2d2core.tables import sizes
 from r2d2core.tables.formats.format import File, Format
 from r2d2core.tables.frames import table_from_frame, with_geometry
+from r2d2core.tables.kept_rasters import pack_rasters, unpack_rasters
 from r2d2core.tables.read_options import ReadOptions
 from r2d2core.tables.refusing import refusing
 from r2d2core.tables.table import Table
 
 _KEY = b"r2d2"
 _VERSION = 1
-# A column name never starts with a space, so these two cannot collide with one.
-_ROW, _GEOMETRY = " row", " geometry"
+# A column name never starts with a space, so these cannot collide with one.
+_ROW, _GEOMETRY, _RASTERS = " row", " geometry", " rasters"
 _DAMAGED = "The Parquet file is damaged or cut short. Write it again, or use CSV."
 
 
@@ -69,6 +70,9 @@ def save_table(table: Table, path: str | os.PathLike[str]) -> None:
             name: list(column.cat.categories) for name, column in table.frame.items() if column.dtype == "category"
         },
     }
+    if table.rasters:
+        about["rasters"], cells = pack_rasters(table.rasters)
+        columns[_RASTERS] = pa.array([cells, *[None] * (len(table) - 1)], pa.binary())
     with open(path, "wb") as file:  # noqa: PTH123
         pq.write_table(pa.table(columns, metadata={_KEY: json.dumps(about)}), file)
 
@@ -107,7 +111,9 @@ def _restore(columns: pa.Table, about: dict[str, Any], options: ReadOptions, rem
     if about["version"] != _VERSION:
         raise InputError("This table was saved by a newer version of Spatial R2D2. Upgrade to open it.")
     rows = np.array(columns[_ROW], dtype=np.int64)
-    frame = columns.select([name for name in columns.column_names if name not in (_ROW, _GEOMETRY)]).to_pandas()
+    frame = columns.select(
+        [name for name in columns.column_names if name not in (_ROW, _GEOMETRY, _RASTERS)]
+    ).to_pandas()
     frame = frame.reindex(range(len(rows)))
     for name, levels in about["levels"].items():
         frame[name] = frame[name].astype("category").cat.set_categories(levels)
@@ -119,6 +125,7 @@ def _restore(columns: pa.Table, about: dict[str, Any], options: ReadOptions, rem
         name_crs(about["crs"]),
         options=ReadOptions(**about["options"]),
         location_column=about.get("location_column"),
+        rasters=unpack_rasters(about["rasters"], columns[_RASTERS][0].as_py()) if "rasters" in about else (),
         ambiguities=tuple(
             Ambiguity(doubt["message"], doubt["setting"], tuple(doubt["choices"]), tuple(doubt["columns"]))
             for doubt in about["ambiguities"]
