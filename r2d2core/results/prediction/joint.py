@@ -1,0 +1,73 @@
+"""The linear predictor drawn jointly over many rows, as a mean or a total over them needs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from r2d2core.base.arrays import Floats, Ints
+from r2d2core.geo.sites import take_sites
+from r2d2core.results.chunks import chunks
+from r2d2core.results.prediction.draws import Draws, Rows
+from r2d2core.solvers.solver import Solver
+
+_MOST_RESIDUALS = 200_000_000
+"""Held at one time, at four bytes each. Past that the draws are taken in several passes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """`values` (draws, rows) on the modelled scale, without noise or overdispersion. `rows` are their positions."""
+
+    draws: slice
+    rows: Ints
+    values: Floats
+
+
+def joint_predictor(draws: Draws, rows: Rows, solver: Solver, rng: np.random.Generator) -> Iterator[Block]:
+    """Blocks that cover every draw at every row once. One draw is one surface, whichever blocks its rows are in."""
+    # One site for each that occurs, so that `index` finds a row's residuals.
+    rows = replace(rows, sites=take_sites(rows.sites, rows.sites.index))
+    size = max(len(rows.sites) * len(draws.model.fields), 1)
+    for some in chunks(len(draws), max(_MOST_RESIDUALS // size, 1)) if len(rows) else []:
+        for chosen, values in _one_pass(draws.take(some), rows, solver, rng):
+            yield Block(some, chosen, values)
+
+
+def _one_pass(draws: Draws, rows: Rows, solver: Solver, rng: np.random.Generator) -> Iterator[tuple[Ints, Floats]]:
+    model, sds = draws.model, np.sqrt(draws.variances)
+    residuals = solver.residuals(draws.psi, rows.sites, rng) if model.kernel.reaches_new_sites else None
+    fresh = [_FreshEffects.of(draws, number, rows, rng) for number in range(len(model.low_rank))]
+    for chosen in draws.pieces(rows, solver):
+        some = rows.take(chosen)
+        fields, fractions = draws.fields_at(some, solver)
+        if residuals is not None:
+            fields = residuals.added_to(fields, fractions, sds[:, len(model.low_rank) :], rows.sites.index[chosen])
+        values = draws.given(some, fields, np.zeros_like(fields)).signal.means
+        for effects in filter(None, fresh):
+            values = values + model.design.response.scale * effects.at(chosen, rng)
+        yield chosen, values
+
+
+@dataclass(frozen=True, eq=False)
+class _FreshEffects:
+    """Of a component's levels that the fit did not see. Rows with the level -1 have an effect each."""
+
+    levels: Ints
+    loadings: Floats
+    sds: Floats
+    shared: Floats
+
+    @classmethod
+    def of(cls, draws: Draws, number: int, rows: Rows, rng: np.random.Generator) -> "_FreshEffects | None":
+        part = draws.model.low_rank[number]
+        if (found := part.term.fresh_at_rows(part, rows)) is None or not found[1].any():
+            return None
+        shared = rng.standard_normal((len(draws), max(found[0].max(), 0) + 1))
+        return cls(*found, np.sqrt(draws.variances[:, [number]]), shared)
+
+    def at(self, rows: Ints, rng: np.random.Generator) -> Floats:
+        levels, loadings = self.levels[rows], self.loadings[rows]
+        white, alone = self.shared[:, levels], (levels < 0) & (loadings != 0)
+        white[:, alone] = rng.standard_normal((len(white), alone.sum()))
+        return self.sds * white * loadings

@@ -1,0 +1,73 @@
+"""Interpolation between posterior draws of psi, for quantities that change smoothly with it.
+
+The nodes are draws, chosen one after another so that each removes the most error over all the draws from a
+polynomial whose terms shrink as those of a Taylor series do. The first k nodes therefore serve for every k, in any
+number of dimensions, and they lie where the posterior does.
+"""
+
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from scipy import special
+from scipy.linalg import solve_triangular
+
+from r2d2core.base.arrays import Floats, Ints
+
+_LADDER = (4, 5, 7, 9, 12, 16, 21, 28, 37, 49)
+_FIRST_RUNG = {1: 0, 2: 4, 3: 5}
+"""By the number of parameters. With more, it is the next."""
+_RUNGS = 5
+_DEGREES = {1: 14, 2: 9, 3: 7, 4: 5}
+_LENGTH = 2.5
+"""The change in psi, whose entries are logs and logits, over which kriging weights become unrecognisable."""
+_ROUNDING = 1e-13
+
+
+class Interpolation:
+    """`distinct[which]` is psi. `nodes` are rows of `distinct`, and `sizes` the numbers of them to try in turn.
+
+    There are no sizes if it is about as quick to compute every distinct psi.
+    """
+
+    def __init__(self, psi: Floats) -> None:
+        self.distinct, self.which = np.unique(psi, axis=0, return_inverse=True)
+        first = _FIRST_RUNG.get(psi.shape[1], 6)
+        sizes = _LADDER[first : first + _RUNGS]
+        self.nodes, self._basis = np.zeros(0, np.int64), np.zeros((0, 0))
+        if len(self.distinct) > 2 * sizes[1]:
+            self.nodes, self._basis = _newton_basis(self.distinct, np.bincount(self.which), sizes[-1])
+        self.sizes = tuple(size for size in sizes if size <= len(self.nodes)) if sizes[1] <= len(self.nodes) else ()
+
+    def weights(self, size: int) -> Floats:
+        """(draws, size - 1): of each later node's difference from the first."""
+        basis = self._basis[:, : size - 1]
+        return solve_triangular(basis[self.nodes[1:size]], basis.T, lower=True, trans="T").T[self.which]
+
+
+def interpolation(psi: Floats) -> Interpolation:
+    """The same draws come again with every chunk of new sites, so the last few answers are kept."""
+    return _remembered(np.asarray(psi, float).tobytes(), psi.shape)
+
+
+@lru_cache(maxsize=64)
+def _remembered(content: bytes, shape: tuple[int, ...]) -> Interpolation:
+    return Interpolation(np.frombuffer(content).reshape(shape))
+
+
+def _newton_basis(points: Floats, counts: Ints, most: int) -> tuple[Ints, Floats]:
+    """The nodes, and for each but the first a function that is 1 there and 0 at those before, by Gram-Schmidt."""
+    nodes = [int(np.square(points - np.average(points, 0, counts)).sum(axis=1).argmin())]
+    degree, scaled = _DEGREES.get(points.shape[1], 3), (points - points[nodes[0]]) / _LENGTH
+    powers = np.array([each for each in product(range(degree + 1), repeat=points.shape[1]) if 0 < sum(each) <= degree])
+    terms, basis = (scaled[:, None] ** powers / np.sqrt(special.factorial(powers))).prod(axis=2), []
+    while len(nodes) < most:
+        squares = np.square(terms).sum(axis=1)
+        if not (usable := squares > _ROUNDING**2).any():
+            break
+        gains = (terms @ ((terms.T * counts) @ terms) * terms).sum(axis=1) / np.where(usable, squares, np.inf)
+        nodes.append(node := int(gains.argmax()))
+        basis.append(terms @ terms[node] / squares[node])
+        terms = terms - np.outer(basis[-1], terms[node])
+        terms[node] = 0
+    return np.array(nodes), np.array(basis).T
