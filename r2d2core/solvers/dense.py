@@ -5,7 +5,7 @@ entries. It is unpacked only to be factorised.
 """
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -16,10 +16,12 @@ from r2d2core.base.limits import MAX_DENSE_ROWS
 from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
-from r2d2core.model.kernels.kernel import Kernel, Pairs
-from r2d2core.solvers.kriging import JITTER, conditional_fields
+from r2d2core.model.kernels.kernel import Pairs
+from r2d2core.solvers.dense_kriging import AllSites
+from r2d2core.solvers.kriging import conditional_fields
 from r2d2core.solvers.moments import Moments, low_rank_moments
 from r2d2core.solvers.no_fields import NoFields
+from r2d2core.solvers.residuals import Residuals, draw_residuals
 from r2d2core.solvers.roots import DenseFieldPrior, cholesky
 
 _MAX_STORED = 30_000_000
@@ -70,7 +72,7 @@ class DenseSolver:
         rows, self.site_count = len(model.design), len(model.cells)
         self.index = model.cells.index
         self.one_row_per_site = np.array_equal(self.index, np.arange(self.site_count))
-        self.diagonal = _diagonal(rows)
+        self.diagonal, self._kriging = _diagonal(rows), AllSites(model.cells)
         self.cost, self.latent_costs = DensePlan().step_cost(model), DensePlan().latent_costs(model)
 
     def at(self, psi: Floats) -> "DenseCorrelations":
@@ -80,7 +82,10 @@ class DenseSolver:
         return DenseCorrelations(self, kernels)
 
     def conditional(self, psi: Floats, fields: Floats, new: Sites) -> tuple[Floats, Floats]:
-        return conditional_fields(self.model, partial(_DenseKriging, self._pairs), psi, fields, new)
+        return conditional_fields(self.model, self._kriging, psi, fields, new)
+
+    def residuals(self, psi: Floats, new: Sites, rng: np.random.Generator) -> Residuals:
+        return draw_residuals(self.model, psi, new, rng)
 
     def field_prior(self, psi: Floats) -> DenseFieldPrior:
         return DenseFieldPrior(self.model, psi, self._table)
@@ -143,20 +148,6 @@ class DenseSolver:
             kernel[:] = 2 * lapack.dtrttp((self._centred * loading) @ self._centred.T, uplo="L")[0]
         kernels[:, self.diagonal] /= 2
         return kernels
-
-
-class _DenseKriging:
-    """Each new site given all the fitted ones."""
-
-    def __init__(self, fitted: Pairs, new: Sites) -> None:
-        self._fitted, self._across = fitted, Pairs.table(fitted.left, new)
-
-    def __call__(self, kernel: Kernel, psi: Floats, values: Floats) -> tuple[Floats, Floats]:
-        across, among = kernel.correlation(psi, self._across), kernel.correlation(psi, self._fitted)
-        lower = _cholesky(among, JITTER)
-        whitened = blas.dtrsm(1.0, lower, across.T, side=1, lower=1, trans_a=1, overwrite_b=1)
-        mean = blas.dtrsm(1.0, lower, values.T, lower=1).T @ whitened.T
-        return mean, 1 - np.einsum("ij,ij->i", whitened, whitened)
 
 
 class DenseCorrelations:

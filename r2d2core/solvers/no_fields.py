@@ -9,6 +9,7 @@ from r2d2core.base.arrays import Floats
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
 from r2d2core.solvers.moments import Moments, low_rank_moments
+from r2d2core.solvers.residuals import Residuals
 
 
 class NoFields:
@@ -27,6 +28,9 @@ class NoFields:
 
     def conditional(self, psi: Floats, fields: Floats, new: Sites) -> tuple[Floats, Floats]:
         return np.zeros((len(fields), 0, len(new))), np.zeros((len(fields), 0, len(new)))
+
+    def residuals(self, psi: Floats, new: Sites, rng: np.random.Generator) -> Residuals:
+        return Residuals(())
 
     def moments(self) -> Moments:
         return self._moments

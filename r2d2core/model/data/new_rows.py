@@ -38,7 +38,7 @@ class NewRows:
     flags: (N,) what is extrapolated or unseen in a row, or ''.
     coordinates: (N, 2) in the system of the fit, or NaN where they are not known.
     x: (n, p) standardised as in the fit.
-    group_codes: (n, groups), with -1 for a level that the fit did not see, or a gap.
+    group_codes: (n, groups), with -1 for a gap, and -2, -3... for the levels that the fit did not see.
     sites: the distinct locations of the n rows, on the scale of the fit.
     size: (n,) exposure or trials.
     fitted_site: (n,) the site of the fit that is at the same place, or -1.
@@ -181,7 +181,9 @@ def _group(group: Grouping, written: Group, findings: _Findings) -> Ints | int:
     if absent := [column for column in written.columns if column not in findings.table]:
         findings.notes.append(f"There is no column {quote(absent[0])}, so every row gets a fresh group effect.")
         return -1
-    codes, _, unseen = _matched(read_group(findings.table, written, group.levels), group.levels)
+    codes, labels, unseen = _matched(read_group(findings.table, written, group.levels), group.levels)
+    new = (codes < 0) & (labels != "")
+    codes[new] = -2 - np.unique(labels[new], return_inverse=True)[1]
     findings.flag(codes < 0, f"new group in {name}")
     if (codes < 0).any():
         which = f" ({quoted(unseen)})" if unseen else ""

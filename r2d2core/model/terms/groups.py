@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from r2d2core.base.arrays import Floats
+from r2d2core.base.arrays import Floats, Ints
 from r2d2core.model.terms.term import Levels, LowRank, Rows, Term, column_component
 
 if TYPE_CHECKING:
@@ -31,7 +31,11 @@ class Groups(Term):
     def at_rows(self, part: LowRank, coefficients: Floats, rows: Rows) -> tuple[Floats, Floats]:
         """A level that the fit did not see has its prior."""
         codes = rows.group_codes[:, part.number]
-        return coefficients[:, part.columns[codes]] * (codes >= 0), (codes < 0).astype(float)
+        return coefficients[:, part.columns[codes.clip(0)]] * (codes >= 0), (codes < 0).astype(float)
+
+    def fresh_at_rows(self, part: LowRank, rows: Rows) -> tuple[Ints, Floats]:
+        codes = rows.group_codes[:, part.number]
+        return codes, (codes < 0).astype(float)
 
     def levels(self, part: LowRank, design: Design) -> Levels:
         return Levels(design.groups[part.number].name, design.groups[part.number])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from r2d2core.base.arrays import Floats
+from r2d2core.base.arrays import Floats, Ints
 from r2d2core.model.terms.term import Levels, LowRank, Rows, Term
 
 if TYPE_CHECKING:
@@ -42,7 +42,12 @@ class RandomSlopes(Term):
         """A level that the fit did not see has its prior."""
         assert isinstance(part, GroupSlopes)
         codes, x = rows.group_codes[:, part.group], rows.x[:, part.slope_of]
-        return coefficients[:, part.columns[codes]] * x * (codes >= 0), x**2 * (codes < 0)
+        return coefficients[:, part.columns[codes.clip(0)]] * x * (codes >= 0), x**2 * (codes < 0)
+
+    def fresh_at_rows(self, part: LowRank, rows: Rows) -> tuple[Ints, Floats]:
+        assert isinstance(part, GroupSlopes)
+        codes = rows.group_codes[:, part.group]
+        return codes, rows.x[:, part.slope_of] * (codes < 0)
 
     def levels(self, part: LowRank, design: Design) -> Levels:
         assert isinstance(part, GroupSlopes)

@@ -94,6 +94,10 @@ class Term:
         """For draws of all coefficients: the part's effect at new rows, and the fraction of its variance left open."""
         return 0.0, 0.0
 
+    def fresh_at_rows(self, part: LowRank, rows: Rows) -> tuple[Ints, Floats] | None:
+        """What `at_rows` leaves open: each row's group code, and what the effect of an unseen level is multiplied by."""
+        return None
+
     def from_covariates(self, part: LowRank, x: Floats) -> Floats | float:
         """The part's features at rows of X, if the covariates alone decide them, and otherwise 0."""
         return 0.0

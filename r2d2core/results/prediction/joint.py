@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from r2d2core.base.arrays import Floats, Ints
+from r2d2core.base.blas import one_blas_thread
 from r2d2core.geo.sites import take_sites
 from r2d2core.results.chunks import chunks
 from r2d2core.results.prediction.draws import Draws, Rows
+from r2d2core.results.prediction.pieces import in_threads, pieces
 from r2d2core.solvers.solver import Solver
 
 _MOST_RESIDUALS = 200_000_000
@@ -36,22 +38,27 @@ def joint_predictor(draws: Draws, rows: Rows, solver: Solver, rng: np.random.Gen
 
 def _one_pass(draws: Draws, rows: Rows, solver: Solver, rng: np.random.Generator) -> Iterator[tuple[Ints, Floats]]:
     model, sds = draws.model, np.sqrt(draws.variances)
-    residuals = solver.residuals(draws.psi, rows.sites, rng) if model.kernel.reaches_new_sites else None
+    with one_blas_thread():
+        residuals = solver.residuals(draws.psi, rows.sites, rng)
     fresh = [_FreshEffects.of(draws, number, rows, rng) for number in range(len(model.low_rank))]
-    for chosen in draws.pieces(rows, solver):
+
+    def with_fields(chosen: Ints) -> Floats:
         some = rows.take(chosen)
-        fields, fractions = draws.fields_at(some, solver)
-        if residuals is not None:
-            fields = residuals.added_to(fields, fractions, sds[:, len(model.low_rank) :], rows.sites.index[chosen])
-        values = draws.given(some, fields, np.zeros_like(fields)).signal.means
+        fields = residuals.added_to(
+            *draws.fields_at(some, solver), sds[:, len(model.low_rank) :], rows.sites.index[chosen]
+        )
+        return draws.given(some, fields, np.zeros_like(fields)).signal.means
+
+    each = pieces(draws, rows, solver)
+    for chosen, values in zip(each, in_threads(with_fields, each), strict=True):
         for effects in filter(None, fresh):
-            values = values + model.design.response.scale * effects.at(chosen, rng)
+            values += model.design.response.scale * effects.at(chosen, rng)
         yield chosen, values
 
 
 @dataclass(frozen=True, eq=False)
 class _FreshEffects:
-    """Of a component's levels that the fit did not see. Rows with the level -1 have an effect each."""
+    """Of a component's levels that the fit did not see, numbered from 1. Rows with no level have one each."""
 
     levels: Ints
     loadings: Floats
@@ -63,11 +70,12 @@ class _FreshEffects:
         part = draws.model.low_rank[number]
         if (found := part.term.fresh_at_rows(part, rows)) is None or not found[1].any():
             return None
-        shared = rng.standard_normal((len(draws), max(found[0].max(), 0) + 1))
-        return cls(*found, np.sqrt(draws.variances[:, [number]]), shared)
+        levels = np.maximum(-1 - found[0], 0)
+        shared = rng.standard_normal((len(draws), levels.max() + 1))
+        return cls(levels, found[1], np.sqrt(draws.variances[:, [number]]), shared)
 
     def at(self, rows: Ints, rng: np.random.Generator) -> Floats:
         levels, loadings = self.levels[rows], self.loadings[rows]
-        white, alone = self.shared[:, levels], (levels < 0) & (loadings != 0)
+        white, alone = self.shared[:, levels], (levels == 0) & (loadings != 0)
         white[:, alone] = rng.standard_normal((len(white), alone.sum()))
         return self.sds * white * loadings

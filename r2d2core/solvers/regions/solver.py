@@ -16,6 +16,7 @@ from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.solvers.moments import Moments, low_rank_moments, prior_uses_moments
 from r2d2core.solvers.regions.cholesky import Pattern, SparseCholesky
 from r2d2core.solvers.regions.plan import SAMPLED_ROWS, MarkovKernel, RegionPlan
+from r2d2core.solvers.residuals import Residuals
 from r2d2core.solvers.sparse_fields import Nodes, SparseCorrelations, in_bundles
 
 
@@ -61,6 +62,9 @@ class RegionSolver:
         if len(new):
             self.model.kernel.require_own_sites(Pairs.table(self.model.design.sites, new), "A kernel for regions")
         return np.zeros((*fields.shape[:2], 0)), np.zeros((*fields.shape[:2], 0))
+
+    def residuals(self, psi: Floats, new: Sites, rng: np.random.Generator) -> Residuals:
+        return Residuals(())
 
 
 class RegionCorrelations(SparseCorrelations):

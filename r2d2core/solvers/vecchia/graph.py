@@ -68,7 +68,7 @@ class NearestKriging:
         self._cliques = Cliques(both, len(near) + np.arange(len(new)), self._local)
 
     def __call__(self, kernel: Kernel, psi: Floats, values: Floats) -> tuple[Floats, Floats]:
-        weights, variances = self._cliques.regress(kernel, psi, self._nugget)
+        weights, variances = self._cliques.regress(kernel.quickest(), psi, self._nugget)
         starts = np.arange(len(weights) + 1) * weights.shape[1]
         matrix = sparse.csr_array((weights.ravel(), self._local.ravel(), starts), (len(weights), len(self._used)))
         return (matrix @ values.T[self._used]).T, variances

@@ -7,17 +7,19 @@ and the likelihood, prior draws and smoothing all belong to one model.
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from r2d2core.base.arrays import Floats
 from r2d2core.base.settings import FitSettings
-from r2d2core.geo.sites import Sites
+from r2d2core.geo.sites import Sites, some_sites
 from r2d2core.model.components import Model
 from r2d2core.model.kernels.distance import DistanceKernel
+from r2d2core.solvers.dense_kriging import SomeSites
 from r2d2core.solvers.kriging import JITTER, conditional_fields
 from r2d2core.solvers.moments import Moments, prior_uses_moments
+from r2d2core.solvers.residuals import Residuals, draw_residuals
 from r2d2core.solvers.sparse_fields import Nodes, SparseCorrelations
 from r2d2core.solvers.vecchia.conditioning import Conditioned
+from r2d2core.solvers.vecchia.gaps import Surroundings
 from r2d2core.solvers.vecchia.graph import Graph, NearestKriging
 from r2d2core.solvers.vecchia.moments import SampledMoments
 from r2d2core.solvers.vecchia.plan import VecchiaPlan
@@ -45,12 +47,23 @@ class VecchiaSolver:
     field_prior = at
 
     def conditional(self, psi: Floats, fields: Floats, new: Sites) -> tuple[Floats, Floats]:
-        kriging = partial(NearestKriging, self.model.design.sites, self._tree, self.neighbours, self.nugget)
-        return conditional_fields(self.model, kriging, psi, fields, new)
+        """A site that the fitted ones surround is conditioned on the nearest, and any other on those of its tile."""
+        sites, around, results = self.model.design.sites, self._surroundings, np.empty((2, *fields.shape[:2], len(new)))
+        exposed = np.zeros(len(new), bool) if self.exact else around.exposed(new.points)
+        nearest = partial(NearestKriging, sites, around.tree, self.neighbours, self.nugget)
+        inside, outside = np.flatnonzero(~exposed), np.flatnonzero(exposed)
+        results[..., inside] = conditional_fields(self.model, nearest, psi, fields, some_sites(new, inside))
+        for members, used in around.tiles(new.points[outside]):
+            tile, chosen = SomeSites(some_sites(sites, used), self.nugget), outside[members]
+            results[..., chosen] = conditional_fields(self.model, tile, psi, fields[..., used], some_sites(new, chosen))
+        return results[0], results[1]
+
+    def residuals(self, psi: Floats, new: Sites, rng: np.random.Generator) -> Residuals:
+        return draw_residuals(self.model, psi, new, rng, self.nugget)
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self.model.design.sites.points)
+    def _surroundings(self) -> Surroundings:
+        return Surroundings(self.model.design.sites)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
