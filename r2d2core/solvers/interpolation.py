@@ -1,8 +1,8 @@
 """Interpolation between posterior draws of psi, for quantities that change smoothly with it.
 
-The nodes are draws, chosen one after another so that each removes the most error over all the draws from a
-polynomial whose terms shrink as those of a Taylor series do. The first k nodes therefore serve for every k, in any
-number of dimensions, and they lie where the posterior does.
+The nodes are weighted Leja points among the draws: each is the draw that those before it say least about, for a
+polynomial whose terms shrink as in a Taylor series, with a discount for lying in the tails. The first k nodes
+therefore serve for every k, in any number of dimensions.
 """
 
 from functools import lru_cache
@@ -14,13 +14,15 @@ from scipy.linalg import solve_triangular
 
 from r2d2core.base.arrays import Floats, Ints
 
-_LADDER = (4, 5, 7, 9, 12, 16, 21, 28, 37, 49)
+_LADDER = (3, 5, 7, 9, 12, 16, 21, 28, 37, 49)
 _FIRST_RUNG = {1: 0, 2: 4, 3: 5}
 """By the number of parameters. With more, it is the next."""
 _RUNGS = 5
 _DEGREES = {1: 14, 2: 9, 3: 7, 4: 5}
 _LENGTH = 2.5
 """The change in psi, whose entries are logs and logits, over which kriging weights become unrecognisable."""
+_DISCOUNT = 3
+"""The tails of a Student t with this power. With none, a few outlying draws take most of the nodes."""
 _ROUNDING = 1e-13
 
 
@@ -57,16 +59,17 @@ def _remembered(content: bytes, shape: tuple[int, ...]) -> Interpolation:
 
 def _newton_basis(points: Floats, counts: Ints, most: int) -> tuple[Ints, Floats]:
     """The nodes, and for each but the first a function that is 1 there and 0 at those before, by Gram-Schmidt."""
-    nodes = [int(np.square(points - np.average(points, 0, counts)).sum(axis=1).argmin())]
+    squares = np.square(points - np.average(points, 0, counts))
+    outlying = (squares / (np.average(squares, 0, counts) + _ROUNDING)).sum(axis=1)
+    nodes, discount = [int(outlying.argmin())], (1 + outlying / 4) ** -_DISCOUNT
     degree, scaled = _DEGREES.get(points.shape[1], 3), (points - points[nodes[0]]) / _LENGTH
     powers = np.array([each for each in product(range(degree + 1), repeat=points.shape[1]) if 0 < sum(each) <= degree])
     terms, basis = (scaled[:, None] ** powers / np.sqrt(special.factorial(powers))).prod(axis=2), []
     while len(nodes) < most:
         squares = np.square(terms).sum(axis=1)
-        if not (usable := squares > _ROUNDING**2).any():
+        if squares.max() < _ROUNDING**2:
             break
-        gains = (terms @ ((terms.T * counts) @ terms) * terms).sum(axis=1) / np.where(usable, squares, np.inf)
-        nodes.append(node := int(gains.argmax()))
+        nodes.append(node := int((squares * discount * (squares >= _ROUNDING**2)).argmax()))
         basis.append(terms @ terms[node] / squares[node])
         terms = terms - np.outer(basis[-1], terms[node])
         terms[node] = 0

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
 from r2d2core.geo.sites import Sites
-from r2d2core.solvers.joining import joined_sites
 from r2d2core.model.components import Model
 from r2d2core.model.kernels.kernel import Kernel, Pairs
+from r2d2core.solvers.joining import joined_sites
 from r2d2core.solvers.kriging import JITTER
 from r2d2core.solvers.roots import cholesky
 
@@ -51,7 +51,9 @@ class Residuals:
         return drawn
 
 
-def draw_residuals(model: Model, psi: Floats, new: Sites, rng: np.random.Generator, nugget: float = JITTER) -> Residuals:
+def draw_residuals(
+    model: Model, psi: Floats, new: Sites, rng: np.random.Generator, nugget: float = JITTER
+) -> Residuals:
     """`Solver.residuals`. `nugget` is what the solver adds to a correlation of 1."""
     fitted = model.cells
     each = ((field.kernel.quickest(), psi[:, field.parameters]) for field in model.fields)

@@ -95,7 +95,7 @@ class Term:
         return 0.0, 0.0
 
     def fresh_at_rows(self, part: LowRank, rows: Rows) -> tuple[Ints, Floats] | None:
-        """What `at_rows` leaves open: each row's group code, and what the effect of an unseen level is multiplied by."""
+        """What `at_rows` leaves open: each row's group code, and what an unseen level's effect is multiplied by."""
         return None
 
     def from_covariates(self, part: LowRank, x: Floats) -> Floats | float:

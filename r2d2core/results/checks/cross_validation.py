@@ -19,6 +19,7 @@ from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.results.fitting import run_fit
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.draws import Draws, Rows
+from r2d2core.results.prediction.pieces import pieces
 from r2d2core.results.prediction.settings import PredictSettings
 from r2d2core.sampling.diagnostics import USABLE_ESS
 from r2d2core.solvers.solver import build_solver
@@ -83,6 +84,6 @@ def _score_fold(shared: _Shared, fold: int) -> tuple[pd.DataFrame, bool]:
         score_rows(
             model, held_out[chunk], draws.at(rows.take(chunk), solver, facts.take(chunk)).scattered, draws.family
         )
-        for chunk in draws.chunks(len(rows), solver)
+        for chunk in pieces(draws, rows, solver)
     ]
     return pd.concat(parts), posterior.convergence.converged

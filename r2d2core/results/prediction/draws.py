@@ -1,7 +1,7 @@
 """Whole posterior draws, and what each says about new rows."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,10 +13,15 @@ from r2d2core.model.row_facts import RowFacts
 from r2d2core.results.chunks import chunks
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.mixtures import Normals
-from r2d2core.solvers.solver import SOLVERS, Solver
+from r2d2core.solvers.solver import SOLVERS, Solver, build_solver
 
 _CHUNK_ROWS = 2000
 _CHUNK_VALUES = 10_000_000
+
+
+def fitted_solver(posterior: Posterior) -> Solver:
+    """The one that the fit used, whichever its settings would lead to today."""
+    return build_solver(posterior.model, posterior.settings.replace(solver=posterior.info.solver))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +82,12 @@ class Draws:
     def __len__(self) -> int:
         return len(self.sigma2)
 
+    def take(self, draws: np.ndarray | slice) -> Self:
+        arrays: dict[str, Any] = {
+            name: each[draws] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
+        return replace(self, **arrays)
+
     @property
     def family(self) -> Family:
         """With any parameters at each draw, (draws, 1), and on the modelled scale."""
@@ -109,6 +120,10 @@ class Draws:
 
         Without `facts` each row has the average noise, and no measurement error.
         """
+        return self.given(rows, *self.fields_at(rows, solver), facts)
+
+    def given(self, rows: Rows, field_means: Floats, fractions: Floats, facts: RowFacts | None = None) -> Predictive:
+        """`at`, for fields (draws, fields, rows) with these means and these fractions of their prior variance."""
         model, response = self.model, self.model.design.response
         means = np.repeat(self.coefficients[:, :1], len(rows), axis=1)
         variances = np.zeros_like(means)
@@ -118,7 +133,6 @@ class Draws:
             variances += self.variances[:, [number]] * fraction
 
         theta = None
-        field_means, fractions = self._fields(rows, solver)
         for number, field in enumerate(model.fields):
             mean, multiplier = field_means[:, number], field.multiplier(rows.x)
             variance = fractions[:, number] * self.variances[:, [len(model.low_rank) + number]]
@@ -130,9 +144,9 @@ class Draws:
         scatter = response.scale**2 * (self.scatter[:, None] if facts is None else facts.noise(self.scatter[:, None]))
         return Predictive(theta, signal, replace(signal, variances=signal.variances + scatter), self.family)
 
-    def _fields(self, rows: Rows, solver: Solver) -> tuple[Floats, Floats]:
+    def fields_at(self, rows: Rows, solver: Solver) -> tuple[Floats, Floats]:
         if not self.model.kernel.reaches_new_sites:
             values = self.fields[:, :, rows.fitted_site].astype(float)
             return values, np.zeros_like(values)
         means, fractions = solver.conditional(self.psi, self.fields, rows.sites)
-        return means[:, :, rows.sites.index], fractions[:, :, rows.sites.index]
+        return means.take(rows.sites.index, axis=2), fractions.take(rows.sites.index, axis=2)

@@ -11,6 +11,7 @@ from r2d2core.geo.sites import take_sites
 from r2d2core.results.chunks import chunks
 from r2d2core.results.prediction.draws import Draws, Rows
 from r2d2core.results.prediction.pieces import in_threads, pieces
+from r2d2core.solvers.residuals import Residuals
 from r2d2core.solvers.solver import Solver
 
 _MOST_RESIDUALS = 200_000_000
@@ -39,7 +40,7 @@ def joint_predictor(draws: Draws, rows: Rows, solver: Solver, rng: np.random.Gen
 def _one_pass(draws: Draws, rows: Rows, solver: Solver, rng: np.random.Generator) -> Iterator[tuple[Ints, Floats]]:
     model, sds = draws.model, np.sqrt(draws.variances)
     with one_blas_thread():
-        residuals = solver.residuals(draws.psi, rows.sites, rng)
+        residuals = solver.residuals(draws.psi, rows.sites, rng) if model.kernel.reaches_new_sites else Residuals(())
     fresh = [_FreshEffects.of(draws, number, rows, rng) for number in range(len(model.low_rank))]
 
     def with_fields(chosen: Ints) -> Floats:

@@ -8,8 +8,9 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from r2d2core.base.arrays import Floats
+from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
+from r2d2core.base.executor import available_cores, using_threads
 from r2d2core.base.progress import Progress, Reporter
 from r2d2core.base.text import counted, name_rows, quote
 from r2d2core.geo.sites import Sites
@@ -19,11 +20,11 @@ from r2d2core.model.data.new_rows import NewRows, encode_rows
 from r2d2core.model.data.row_facts import facts_of_new_rows
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.columns import modelled_threshold, response_columns, theta_columns
-from r2d2core.results.prediction.draws import Draws, Rows
+from r2d2core.results.prediction.draws import Draws, Rows, fitted_solver
 from r2d2core.results.prediction.grid import grid_table
+from r2d2core.results.prediction.pieces import in_threads, pieces
 from r2d2core.results.prediction.result import Prediction, format_obstacle
 from r2d2core.results.prediction.settings import PredictSettings
-from r2d2core.solvers.solver import build_solver
 from r2d2core.tables.join import guess_key, join_regions
 from r2d2core.tables.table import Table
 
@@ -101,11 +102,13 @@ def plan_prediction(
     return Plan(settings, table, _among_fitted(model, new), theta_only, threshold, step, tuple(notes))
 
 
-def run_prediction(posterior: Posterior, plan: Plan, progress: Reporter | None = None) -> Prediction:
+def run_prediction(
+    posterior: Posterior, plan: Plan, progress: Reporter | None = None, cores: int | None = None
+) -> Prediction:
     """Memory does not grow with the number of rows, but for the table itself."""
     model, new, report = posterior.model, plan.new, progress or (lambda _: None)
     report(Progress("Preparing"))
-    draws, solver = Draws.of(posterior, plan.settings.draws), build_solver(model, posterior.settings)
+    draws, solver = Draws.of(posterior, plan.settings.draws), fitted_solver(posterior)
     size = np.ones(len(new.x)) if new.size is None else new.size
     rows = Rows(new.x, new.group_codes, new.sites, size, new.fitted_site)
     covered = (new.fitted_site >= 0) | model.kernel.reaches_new_sites
@@ -114,21 +117,26 @@ def run_prediction(posterior: Posterior, plan: Plan, progress: Reporter | None =
     rows, places = rows.take(covered), np.flatnonzero(reasons == "")
 
     facts, of_noise = facts_of_new_rows(plan.table, model.spec, model.design)
+
+    def summarised(chosen: Ints) -> dict[str, Floats]:
+        some = rows.take(chosen)
+        predictive = draws.at(some, solver, facts.take(places[chosen]))
+        if plan.theta_only:
+            return theta_columns(model, predictive)
+        return response_columns(model, predictive, some.size, plan.threshold)
+
     columns: dict[str, Floats] = {}
-    started = time.perf_counter()
-    for chunk in draws.chunks(len(rows), solver) or [slice(0, 0)]:
-        left = (time.perf_counter() - started) * (len(rows) / chunk.start - 1) if chunk.start else None
-        report(Progress("Predicting", chunk.start, len(rows), left))
-        some = rows.take(chunk)
-        predictive = draws.at(some, solver, facts.take(places[chunk]))
-        found = (
-            theta_columns(model, predictive)
-            if plan.theta_only
-            else response_columns(model, predictive, some.size, plan.threshold)
-        )
-        columns = columns or {name: np.full(len(reasons), np.nan) for name in found}
-        for name, values in found.items():
-            columns[name][places[chunk]] = values
+    each, done, started = pieces(draws, rows, solver) or [np.arange(0)], 0, time.perf_counter()
+    report(Progress("Predicting", 0, len(rows)))
+    with using_threads(cores or available_cores(posterior.settings)):
+        for chosen, found in zip(each, in_threads(summarised, each), strict=True):
+            columns = columns or {name: np.full(len(reasons), np.nan) for name in found}
+            for name, values in found.items():
+                columns[name][places[chosen]] = values
+            if (done := done + len(chosen)) < len(rows):
+                report(
+                    Progress("Predicting", done, len(rows), (time.perf_counter() - started) * (len(rows) / done - 1))
+                )
 
     warnings = list(new.notes)
     if not covered.all():

@@ -57,7 +57,7 @@ def test_a_bad_row_stays_in_place_with_its_reason():
         "outside the sampled area",
         "",
     ]
-    assert new.group_codes[0, 0] == -1
+    assert new.group_codes[0, 0] == -2
     assert new.fitted_site.tolist() == [5, 6, -1, 8]
     np.testing.assert_allclose(new.x[-1], design.x[8])
 

@@ -11,6 +11,8 @@ from r2d2core.solvers import kriging
 from r2d2core.solvers.solver import build_solver
 from tests.factories import simulated_design
 
+STATED = 0.01
+"""The bound in docs/prediction.md."""
 solvers = pytest.mark.parametrize("name", ["dense", "vecchia"])
 
 
@@ -40,38 +42,51 @@ def textbook(solver, psi, fields, new):
 
 
 def gap(solver, *arguments):
-    return np.abs(np.array(solver.conditional(*arguments)) - textbook(solver, *arguments)).max()
+    """At the worst site, the root mean square error of the draws' means and sds, over the sd of their mixture."""
+    (means, variances), (exact, left) = solver.conditional(*arguments), textbook(solver, *arguments)
+    errors = np.square(means - exact) + np.square(np.sqrt(variances) - np.sqrt(left.clip(0)))
+    return np.sqrt(errors.mean(axis=0) / (exact.var(axis=0) + left.mean(axis=0))).max()
 
 
 @solvers
 @pytest.mark.parametrize(
     "changes",
     [
-        {"draws": 3},
         {"draws": 80},
         {"draws": 120, "spread": 1.5},
         {"draws": 80, "lonlat": True, "repeats": 2},
         {"draws": 80, "kernel": "matern", "nu": 1.2},
         {"draws": 80, "kernel": "spherical"},
-        {"draws": 5, "kernel": "matern", "nu": "estimate", "anisotropic": True},
+        {"draws": 100, "kernel": "matern", "nu": "estimate"},
+        {"draws": 150, "anisotropic": True, "spread": 0.3},
     ],
     ids=str,
 )
 def test_the_fields_at_new_sites_follow_the_kriging_equations(name, changes):
-    assert gap(*problem(name, **changes)) < kriging.TOLERANCE
+    assert gap(*problem(name, **changes)) < STATED
+
+
+@solvers
+@pytest.mark.parametrize("changes", [{}, {"kernel": "matern", "nu": "estimate", "anisotropic": True}], ids=str)
+def test_a_few_draws_are_not_interpolated(name, changes):
+    solver, *arguments = problem(name, 5, **changes)
+    np.testing.assert_allclose(solver.conditional(*arguments), textbook(solver, *arguments), atol=1e-4)
 
 
 def test_each_varying_slope_has_its_own_range():
-    assert gap(*problem("dense", 40, varying="x1")) < kriging.TOLERANCE
+    assert gap(*problem("dense", 40, varying="x1")) < STATED
 
 
 def test_unchecked_interpolation_would_miss_a_kernel_with_a_kink(monkeypatch):
     monkeypatch.setattr(kriging, "TOLERANCE", np.inf)
-    assert gap(*problem("dense", 80, kernel="spherical")) > 1e-3
+    assert gap(*problem("dense", 80, kernel="spherical")) > STATED
 
 
 def test_the_nearest_sites_stand_in_for_all():
-    assert gap(*problem("vecchia", 3, 30, sites=300)) < 0.05 < gap(*problem("vecchia", 3, 2, sites=300))
+    def worst(solver, *arguments):
+        return np.abs(np.array(solver.conditional(*arguments)) - textbook(solver, *arguments)).max()
+
+    assert worst(*problem("vecchia", 3, 30, sites=300)) < 0.05 < worst(*problem("vecchia", 3, 2, sites=300))
 
 
 @solvers
