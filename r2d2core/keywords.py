@@ -97,7 +97,7 @@ class PriorKeywords(ReadKeywords, PlacementKeywords, total=False):
     max_draws: int
     seed: int
     sampler: Literal["collapsed", "gibbs"]
-    solver: Literal["auto", "dense", "vecchia", "sparse"]
+    solver: Literal["auto", "dense", "vecchia", "sparse", "kronecker"]
     neighbours: int
     regions: Any
     key: str | None

@@ -35,9 +35,9 @@ class FitSettings(Options):
     sampler: Literal["collapsed", "gibbs"] = Field(
         default="collapsed", description="The fast default, or the paper's sampler for reference."
     )
-    solver: Literal["auto", "dense", "vecchia", "sparse"] = Field(
+    solver: Literal["auto", "dense", "vecchia", "sparse", "kronecker"] = Field(
         default="auto",
-        description="Exact dense algebra, the nearest-neighbour approximation, or sparse algebra for regions.",
+        description="Exact dense algebra, nearest neighbours, or exact algebra for regions or for stations over time.",
     )
     neighbours: int = Field(
         default=30, ge=1, le=limits.MAX_NEIGHBOURS, description="Neighbours per site for the Vecchia solver."

@@ -110,7 +110,8 @@ class DenseSolver:
     @cached_property
     def incidence(self) -> sparse.csr_array:
         """(rows, sites): a one at each row's site."""
-        return sparse.csr_array((np.ones(len(self.index)), self.index, np.arange(len(self.index) + 1)))
+        rows = len(self.index)
+        return sparse.csr_array((np.ones(rows), self.index, np.arange(rows + 1)), (rows, self.site_count))
 
     @cached_property
     def _table(self) -> Pairs:

@@ -13,11 +13,12 @@ from r2d2core.model.components import Model
 from r2d2core.solvers.dense import DensePlan
 from r2d2core.solvers.moments import Moments
 from r2d2core.solvers.regions.plan import MarkovKernel, RegionPlan
-from r2d2core.solvers.vecchia.plan import VecchiaPlan
+from r2d2core.solvers.space_time.plans import KroneckerPlan, ScatteredPlan
 
 CROSSOVER_ROWS, CROSSOVER_SITES = 800, 400
 """Past these a whole fit is clearly quicker without whole matrices: of rows where the effects are integrated out, and
 of sites where they are not. `python -m benchmarks scale crossover` and `counts crossover` measure them."""
+_WORTH_OF_EXACTNESS = 2
 
 
 class Factor(Protocol):
@@ -147,14 +148,16 @@ class SolverPlan(Protocol):
     def build(self, model: Model, settings: FitSettings) -> Solver: ...
 
 
-DENSE, VECCHIA, SPARSE = DensePlan(), VecchiaPlan(), RegionPlan()
-SOLVERS = Registry[SolverPlan]("solver", [DENSE, VECCHIA, SPARSE])
+DENSE, VECCHIA, SPARSE, KRONECKER = DensePlan(), ScatteredPlan(), RegionPlan(), KroneckerPlan()
+SOLVERS = Registry[SolverPlan]("solver", [DENSE, VECCHIA, SPARSE, KRONECKER])
 
 
 def choose_solver(model: Model, settings: FitSettings) -> str:
     """The name of the solver that the settings lead to. What no solver can do is refused here, before any work."""
     if not model.fields:
         return DENSE.name
+    if model.design.timeline is not None:
+        return _choose_for_time(model, settings)
     asked, too_many = SOLVERS.get(settings.solver), DENSE.obstacle(model, settings)
     if too_many is None and (asked is DENSE or (asked is None and _is_small(model))):
         return DENSE.name
@@ -173,6 +176,29 @@ def choose_solver(model: Model, settings: FitSettings) -> str:
     if asked is not None:
         raise InputError(f"The {other.label} solver cannot fit this model. {problem} Or choose the solver 'dense'.")
     return DENSE.name
+
+
+def _choose_for_time(model: Model, settings: FitSettings) -> str:
+    """The quickest, except that an exact solver may cost a few times as much as an approximate one."""
+    obstacles = {plan: plan.obstacle(model, settings) for plan in (DENSE, KRONECKER, VECCHIA)}
+    able = [plan for plan, obstacle in obstacles.items() if obstacle is None]
+    if (asked := SOLVERS.get(settings.solver)) in able:
+        return settings.solver
+    if asked is not None and able:
+        problem = obstacles.get(asked, "It takes no time.")
+        raise InputError(f"The {asked.label} solver cannot fit this model. {problem} Or choose the solver 'auto'.")
+    if not able:
+        raise InputError(
+            f"No solver can fit this model. {obstacles[DENSE]} {obstacles[KRONECKER]} {obstacles[VECCHIA]}"
+        )
+
+    def cost(plan: SolverPlan) -> float:
+        of_step = plan.step_cost(model, settings) if model.family.conjugate else plan.latent_costs(model, settings)[0]
+        if plan is DENSE and model.family.conjugate:  # It draws the fields in the gaps of a record too.
+            return of_step * max(len(model.cells) / len(model.design), 1) ** 3
+        return of_step * (_WORTH_OF_EXACTNESS if plan is VECCHIA else 1)
+
+    return min(able, key=cost).name
 
 
 def _is_small(model: Model) -> bool:

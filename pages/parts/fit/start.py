@@ -19,6 +19,7 @@ _SOLVERS = {
     "dense": "Exact (dense)",
     "vecchia": "Nearest neighbours (Vecchia)",
     "sparse": "Exact, for regions (sparse)",
+    "kronecker": "Exact, for stations or regions over time (Kronecker)",
 }
 
 

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from r2d2core.base.arrays import Floats
+from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.text import number
+from r2d2core.geo.sites import Sites
 from r2d2core.model.kernels.kernel import Kernel, Pairs
 from r2d2core.model.kernels.parameters import Distribution, Normal, Parameter
 
@@ -35,6 +36,8 @@ class Course:
     """How a field goes on in time. It is a Markov process, so `correlation` at the gaps describes it wholly."""
 
     parameters: tuple[Parameter, ...] = ()
+    remembers = True
+    """Whether one time says anything about another."""
 
     def correlation(self, psi: Floats, lags: Floats) -> Floats:
         """At lags of 0 or more. Its own parameters are the last in psi, whose leading axes broadcast with the lags."""
@@ -51,6 +54,8 @@ class Autoregressive(Course):
 
 
 class Independent(Course):
+    remembers = False
+
     def correlation(self, psi: Floats, lags: Floats) -> Floats:
         return (lags == 0).astype(float)
 
@@ -73,8 +78,8 @@ class Separable(Kernel):
         if self.space is not None:
             product = self.space.correlation(self.spatial_part(psi), self._of_sites(pairs))
         if self.course is not None:
-            assert pairs.left.times is not None and pairs.right.times is not None
-            product *= self.course.correlation(psi, np.abs(pairs.left.times[pairs.i] - pairs.right.times[pairs.j]))
+            lags = np.abs(self._times(pairs.left, pairs.i) - self._times(pairs.right, pairs.j))
+            product *= self.course.correlation(psi, lags)
         return product
 
     def spatial_part(self, psi: Floats) -> Floats:
@@ -86,6 +91,11 @@ class Separable(Kernel):
 
     def quickest(self) -> Kernel:
         return Separable(self, self.space and self.space.quickest(), self.course)
+
+    def _times(self, cells: Sites, chosen: Ints) -> Floats:
+        """Sites that have no times are taken at the last fitted one."""
+        assert self.design.timeline is not None
+        return self.design.timeline.values[-1:] if cells.times is None else cells.times[chosen]
 
     def _of_sites(self, pairs: Pairs) -> Pairs:
         """A kernel that covers only the fitted sites knows them by their numbers."""
