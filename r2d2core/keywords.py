@@ -99,6 +99,7 @@ class PriorKeywords(ReadKeywords, PlacementKeywords, total=False):
     sampler: Literal["collapsed", "gibbs"]
     solver: Literal["auto", "dense", "vecchia", "sparse", "kronecker"]
     neighbours: int
+    raster: Mapping[str, Any]
     regions: Any
     key: str | None
     region_key: str | None
@@ -113,7 +114,8 @@ class PredictKeywords(ReadKeywords, total=False):
     threshold: float | None
     theta_only: bool
     crs: str
-    cells: int
+    cells: int | None
+    hold: Mapping[str, float | str]
     cell_size: float | None
     draws: int
 

@@ -1,4 +1,4 @@
-"""The exact Cholesky factor of R' R for a sparse R, by nested dissection and dense fronts (Liu 1992, doi:10.1137/1034004).
+"""The exact Cholesky factor of R' R for a sparse R, by dissection and dense fronts (Liu 1992, doi:10.1137/1034004).
 
 A row of R is an *element*. Its `members` are the columns that it has entries in, filled up with `NONE`. The columns
 are cut in two by a separator, again and again. Each separator is a front: its own columns, then the later ones that
