@@ -17,6 +17,8 @@ from r2d2core.base.progress import Progress
 from r2d2core.base.settings import FitSettings
 from r2d2core.keywords import shows_settings
 from r2d2core.model.data.build import build_design
+from r2d2core.model.data.rasters import with_raster_covariates
+from r2d2core.model.data.sources import read_for_model
 from r2d2core.model.idle import idle_warnings
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.spec import UNNAMED_RESPONSE, ModelSpec, overridden
@@ -24,7 +26,7 @@ from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.results.comparison.settings import BeliefChanges, ScoreSettings
 from r2d2core.results.prediction.settings import PredictSettings
 from r2d2core.tables.read_options import JoinOptions, ReadOptions
-from r2d2core.tables.reading import read_joined, read_table
+from r2d2core.tables.reading import read_table
 
 if TYPE_CHECKING:
     import geopandas
@@ -117,10 +119,15 @@ class Fit:
         new: Any = None,
         *,
         boundary: Any = None,
+        raster: Mapping[str, Any] | None = None,
         progress: Callable[[Progress], None] | None = None,
         **options: Unpack[keywords.PredictKeywords],
     ) -> Prediction:
-        """Predict at the rows of a frame or a file; without one, on a grid over the sampled area or a `boundary`."""
+        """Predict at the rows of a frame or a file; without one, on a grid over the sampled area or a `boundary`.
+
+        `raster` names a GeoTIFF for any covariate, to use beside those of the fit or in their place.
+        """
+        from r2d2core.results.prediction.covariates import other_rasters
         from r2d2core.results.prediction.predicting import plan_prediction, run_prediction
 
         asked, reading = sort_settings(options, PredictSettings, ReadOptions)
@@ -128,7 +135,8 @@ class Fit:
         table, outline = (
             None if each is None else read_table(each, ReadOptions(**reading)) for each in (new, boundary)
         )
-        plan = plan_prediction(self.posterior.model, self.table, settings, table, outline)
+        with other_rasters(self.posterior.model, self.table, raster) as fitted:
+            plan = plan_prediction(self.posterior.model, fitted, settings, table, outline)
         prediction = run_prediction(self.posterior, plan, progress)
         issue_warnings(prediction.warnings)
         return prediction
@@ -428,4 +436,6 @@ def _inputs(
             raise InputError(f"Your correlation {kernel} takes the place of a kernel. Leave the kernel out.")
     elif model.get("kernel") in [name for name, each in KERNELS.items() if each.from_python]:
         raise InputError(f"The kernel '{model['kernel']}' stands for your own correlation. Pass it as correlation=.")
-    return ModelSpec(**model), FitSettings(**sampling), read_joined(data, ReadOptions(**reading), JoinOptions(**join))
+    others = JoinOptions(**join)
+    spec = ModelSpec(**with_raster_covariates(model, others.raster))
+    return spec, FitSettings(**sampling), read_for_model(data, ReadOptions(**reading), others, spec)

@@ -52,11 +52,12 @@ def show_table(frame: pd.DataFrame) -> None:
     say("\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True)))
 
 
-def read_and_tell(path: Path, reading: ReadOptions, join: JoinOptions | None = None) -> Table:
+def read_and_tell(path: Path, reading: ReadOptions, model: tuple[JoinOptions, ModelSpec] | None = None) -> Table:
     """Read a file and say how it was read."""
-    from r2d2core.tables.reading import read_joined, read_table
+    from r2d2core.model.data.sources import read_for_model
+    from r2d2core.tables.reading import read_table
 
-    table = read_table(path, reading) if join is None else read_joined(path, reading, join)
+    table = read_table(path, reading) if model is None else read_for_model(path, reading, *model)
     say(" ".join([f"Read {table.name}.", *table.notes]))
     return table
 
@@ -66,7 +67,7 @@ def tell_design(spec: ModelSpec, design: Design) -> None:
     from r2d2core.model.idle import idle_warnings
     from r2d2core.priors.bounding import bounding_belief
 
-    say(" ".join([f"Using {len(design):,} rows at {len(design.sites):,} sites.", *design.notes]))
+    say(" ".join([f"Using {len(design):,} rows at {design.sites.has_rows.sum():,} sites.", *design.notes]))
     rows_by_reason = defaultdict(list)
     for entry in design.left_out:
         rows_by_reason[entry.reason].append(entry.row)

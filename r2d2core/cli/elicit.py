@@ -80,7 +80,7 @@ def command(
 
         if data is None:
             raise InputError("A distance is judged against your sites. Give the data file and its --coords.")
-        return prior_model(read_and_tell(data, reading, join), spec)
+        return prior_model(read_and_tell(data, reading, (join, spec)), spec)
 
     answers: dict[str, Any] = {
         "roulette": roulette,

@@ -39,7 +39,7 @@ def command(
     from r2d2core.runs.saving import save_run
     from r2d2core.sampling.forecast import forecast_fit
 
-    table = read_and_tell(data, reading, join)
+    table = read_and_tell(data, reading, (join, spec))
     design = build_design(table, spec)
     tell_design(spec, design)
     if (forecast := forecast_fit(spec, design, settings)).is_long:

@@ -27,6 +27,8 @@ BatchFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where r
 Afresh = Annotated[bool, typer.Option("--overwrite", help="Start afresh, instead of carrying on from --out.")]
 
 _MAX_SPEC_BYTES = 4_000_000
+_NAMED_ONCE = dict.fromkeys(("belief", "belief_weight"), "Give each belief a name of its own.")
+_NAMED_ONCE |= {"raster": "Give each raster a name of its own.", "hold": "Give it one value."}
 _PANEL_OF = {name: panel for panel, names in PANELS.items() for name in names}
 _SPEC_HELP = "A model as JSON, such as a run's spec.json. Flags override it."
 _SPEC_FILE = Annotated[Path | None, typer.Option("--spec", metavar="FILE", help=_SPEC_HELP, rich_help_panel="Model")]
@@ -127,6 +129,8 @@ def _build(group: type[Options], names: tuple[str, ...], values: dict[str, Any],
     chosen = dict(flags.defaults or {})
     if group is ModelSpec and (path := values.pop("spec_file")):
         chosen |= _read_spec(path)
+        if "raster" in values:
+            values["raster"] = _with_rasters_of(path, chosen.pop("raster", None), values["raster"])
     if group is ModelSpec and (path := values.pop("record_file")):
         from r2d2core.priors.asking.record import load_record
 
@@ -135,23 +139,36 @@ def _build(group: type[Options], names: tuple[str, ...], values: dict[str, Any],
     for name in names:
         if (value := values.pop(name)) is not None:
             pairs = any(get_origin(each) is dict for each in _alternatives(group.model_fields[name].annotation))
-            given[name] = _pairs(name, value) if pairs else value
+            given[name] = named_values(name, value) if pairs else value
     chosen = overridden(chosen, given)
+    if group is ModelSpec and values.get("raster"):  # The flag belongs to `JoinOptions`, which is built after this.
+        from r2d2core.model.data.rasters import with_raster_covariates
+
+        chosen = with_raster_covariates(chosen, map(str.strip, named_values("raster", values["raster"])))
     for name, field in group.model_fields.items():
         if field.is_required() and name not in chosen:
             raise InputError(f"{flag_name(name)} is missing. {field.description}")
     return group(**chosen)
 
 
-def _pairs(name: str, texts: list[str]) -> dict[str, str]:
+def named_values(name: str, texts: list[str]) -> dict[str, str]:
     for text in texts:
         if "=" not in text:
             form = PLACEHOLDERS.get(name, "KEY=VALUE")
             raise InputError(f"{flag_name(name)} cannot be {text!r}. Write it as {form}.")
     keys = [text.split("=", 1)[0] for text in texts]
-    if name in ("belief", "belief_weight") and (twice := [key for key in keys if keys.count(key) > 1]):
-        raise InputError(f"{flag_name(name)} names '{twice[0]}' twice. Give each belief a name of its own.")
+    if name in _NAMED_ONCE and (twice := [key for key in keys if keys.count(key) > 1]):
+        raise InputError(f"{flag_name(name)} names '{twice[0]}' twice. {_NAMED_ONCE[name]}")
     return dict(text.split("=", 1) for text in texts)
+
+
+def _with_rasters_of(spec: Path, listed: Any, flags: list[str] | None) -> list[str]:
+    """The flags, after the rasters that a spec file names. Those are sought beside it, and else from here."""
+    if not isinstance(listed := listed or {}, dict):
+        raise InputError(f'The rasters in \'{spec}\' must be files by name, such as {{"depth": "depth.tif"}}.')
+    given, files = named_values("raster", flags or []), {name: str(file) for name, file in listed.items()}
+    beside = {name: spec.parent / file for name, file in files.items() if (spec.parent / file.split(":")[0]).is_file()}
+    return [f"{name}={file}" for name, file in (files | beside | given).items()]
 
 
 def _read_spec(path: Path) -> dict[str, Any]:

@@ -39,7 +39,7 @@ def command(
     check_output_folder(out, overwrite=overwrite)
     if between is not None:
         spec = _with_interval(spec, *between)
-    design = prior_design(read_and_tell(data, reading, join), spec)
+    design = prior_design(read_and_tell(data, reading, (join, spec)), spec)
     tell_design(spec, design)
     found = explore_prior(spec, design, settings, DEFAULT_DRAWS if draws is None else draws)
     found.save(out, overwrite=overwrite)

@@ -34,7 +34,7 @@ def command(
     if out.suffix.lower() != ".csv":
         raise InputError(f"The simulated data are saved as CSV, so end '{out.name}' in .csv.")
     check_output_file(out, overwrite=overwrite)
-    model = prior_model(read_and_tell(data, reading, join), spec)
+    model = prior_model(read_and_tell(data, reading, (join, spec)), spec)
     tell_design(spec, model.design)
     table, notes = simulated_table(model, settings, r2 or SHOWN_R2)
     write_whole(out, csv_bytes(table))

@@ -47,9 +47,10 @@ class Cells:
         return np.column_stack([axis.ravel() for axis in np.meshgrid(self.east, self.north)])
 
     def means(self, values: Floats) -> Floats:
-        """The mean in each cell; NaN where there is no site."""
-        counts = self.counts
-        return np.bincount(self.of_site, values, len(counts)) / np.where(counts, counts, np.nan)
+        """The mean in each cell; NaN where no site has a value."""
+        known, size = ~np.isnan(values), len(self.east) * len(self.north)
+        counts = np.bincount(self.of_site[known], minlength=size)
+        return np.bincount(self.of_site[known], values[known], size) / np.where(counts, counts, np.nan)
 
 
 @dataclass(frozen=True, eq=False)

@@ -115,7 +115,7 @@ class Raster:
         return float(value), covered / area, inside
 
     def kept(self, points: Floats, crs: str | None, most: int) -> "Raster":
-        """In memory, in at most this many cells: all of it, or else the part around these points, thinned if need be."""
+        """In memory, in about this many cells at most: all of it, or the part around the points, thinned to fit."""
         low, high = np.zeros(2), self.size
         if high.prod() > most:
             cells = self.to_cells(points, crs)

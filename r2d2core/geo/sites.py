@@ -59,6 +59,11 @@ class Sites:
     def __len__(self) -> int:
         return len(self.points)
 
+    @property
+    def has_rows(self) -> np.ndarray:
+        """(m,) False for a region that is in the graph of neighbours only."""
+        return np.bincount(self.index, minlength=len(self)) > 0
+
 
 def build_sites(
     coordinates: Floats,

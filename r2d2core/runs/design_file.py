@@ -105,7 +105,7 @@ def _check(design: Design) -> None:
     coefficients = len(design.columns) + sum(len(group.levels) for group in design.groups)
     coefficients += sum(each.width for each in design.smooths)
     within_limits = (
-        len(sites) <= rows <= limits.MAX_ROWS
+        len(sites) <= rows + len(design.left_out) <= limits.MAX_ROWS
         and coefficients <= limits.MAX_COEFFICIENTS
         and rows * coefficients <= limits.MAX_DESIGN_VALUES
     )

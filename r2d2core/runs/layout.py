@@ -3,7 +3,7 @@
 FORMAT = 2
 """The newest that opens. Raise it when an earlier release could no longer open a new run, a new setting included.
 
-A run is saved in the earliest format that can hold its spec.
+A run is saved in the earliest format that can hold it. Rasters and regions with no rows need format 2.
 """
 
 RECORD = "run.json"

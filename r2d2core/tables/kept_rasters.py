@@ -25,7 +25,7 @@ def unpack_rasters(about: list[dict[str, Any]], content: bytes) -> tuple[Raster,
     rasters, start = [], 0
     for each in about:
         (rows, columns), transform = each["shape"], np.array(each["transform"], float).reshape(2, 3)
-        if not (min(rows, columns) > 0 and rows * columns <= len(content) and 0 < abs(np.linalg.det(transform[:, :2]))):
+        if not (min(rows, columns) > 0 and rows * columns <= len(content) and abs(np.linalg.det(transform[:, :2])) > 0):
             raise ValueError("a raster has no grid")
         values = np.frombuffer(content, _TYPES[each["bytes"]], rows * columns, start).reshape(rows, columns)
         start += values.nbytes

@@ -113,13 +113,17 @@ def build_design(
 
     for axis in axes:
         numbers(axis)
-    sites = _sites(table, located, used, spec, remarks)
+    mapped = ~gaps["geometry"] if KERNELS[spec.kernel].needs_regions else used
+    sites = _sites(table, located, mapped, spec, remarks)
+    sites, names = _of_rows(sites, site_names(table, mapped, sites), used[mapped], table.rows[mapped], remarks)
+    if located is not None:
+        _check_sites(sites, spec, remarks)
     if block is not None:
         sites = _with_blocks(sites, _factor(block, used, "block", remarks), rows)
     timeline = times and build_timeline(table, times, used, sites, spec, remarks)
     warnings = (*table.concerns(list(gaps)), *remarks.warnings)
     own = _own_correlation(correlation, used, spec)
-    notes, names = tuple(remarks.notes), site_names(table, used, sites)
+    notes = tuple(remarks.notes)
     design = Design(rows, y, scale, x, columns, tuple(groups), sites, exposure, own, left_out, warnings, notes, names)
     design = replace(design, timeline=timeline)
     design = replace(design, facts=facts)
@@ -255,18 +259,35 @@ def _sites(table: Table, located: Located | None, used: np.ndarray, spec: ModelS
         from r2d2core.model.data.regions import with_regions
 
         sites = with_regions(sites, table.geometry[used], rows, spec, remarks)
-    if len(sites) < len(rows):
+    return sites
+
+
+def _check_sites(sites: Sites, spec: ModelSpec, remarks: Remarks) -> None:
+    count, rows = int(sites.has_rows.sum()), len(sites.index)
+    if count < rows:
         remarks.notes.append(
-            f"{len(rows):,} rows lie at {counted(len(sites), 'site')}; rows at one site share its spatial effect."
+            f"{rows:,} rows lie at {counted(count, 'site')}; rows at one site share its spatial effect."
         )
-    if KERNELS[spec.kernel].has_field and len(sites) < MIN_SITES:
+    if KERNELS[spec.kernel].has_field and count < MIN_SITES:
         raise InputError(
-            f"The rows lie at only {counted(len(sites), 'distinct site')}, and a spatial model needs at least "
+            f"The rows lie at only {counted(count, 'distinct site')}, and a spatial model needs at least "
             f"{MIN_SITES}. Check the coordinates, or choose the kernel 'none'."
         )
-    if KERNELS[spec.kernel].has_field and len(sites) < _FEW_SITES:
-        remarks.warnings.append(f"With only {len(sites)} distinct sites, the spatial effect rests mostly on its prior.")
-    return sites
+    if KERNELS[spec.kernel].has_field and count < _FEW_SITES:
+        remarks.warnings.append(f"With only {count} distinct sites, the spatial effect rests mostly on its prior.")
+
+
+def _of_rows(
+    sites: Sites, names: Grouping | None, used: np.ndarray, rows: Ints, remarks: Remarks
+) -> tuple[Sites, Grouping | None]:
+    """The same sites and names, for the rows `used` alone. A region that then has none stays in the graph."""
+    kept = replace(sites, index=sites.index[used])
+    if empty := (~kept.has_rows).sum():
+        remarks.notes.append(
+            f"Kept in the graph of neighbours with no data, to be predicted: {counted(empty, 'region')}, in "
+            f"{name_rows(rows[~kept.has_rows[sites.index]])}. The first release left them out, so its fits differ."
+        )
+    return kept, names and replace(names, codes=names.codes[used])
 
 
 def _with_blocks(sites: Sites, block: Grouping, rows: Ints) -> Sites:

@@ -42,8 +42,9 @@ Hover = Mapping[str, np.ndarray]
 
 
 def site_means(sites: Sites, row_values: Floats) -> Floats:
-    """One value per site from one per row: the mean of the rows that share it."""
-    return np.bincount(sites.index, row_values, len(sites)) / np.bincount(sites.index, minlength=len(sites))
+    """One value per site from one per row: the mean of the rows that share it. NaN for a region that has none."""
+    counts = np.bincount(sites.index, minlength=len(sites))
+    return np.bincount(sites.index, row_values, len(sites)) / np.where(counts, counts, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -292,7 +293,7 @@ def _hover(sites: Sites, details: Hover) -> dict[str, Any]:
     def line(name: str, values: np.ndarray, digits: int) -> list[str]:
         start = f"{plain(name)}: "
         if values.dtype.kind == "f":
-            return [f"{start}{value:.{digits}g}" for value in values]
+            return [start + ("no data" if np.isnan(value) else f"{value:.{digits}g}") for value in values]
         return [start + plain(value) for value in values]
 
     lines = [line(name, np.asarray(values), 4) for name, values in details.items()]
@@ -305,7 +306,8 @@ def _shaded_regions(frame: MapFrame, values: Floats, colours: dict) -> list[tupl
     fractions = np.clip((values - colours["cmin"]) / (colours["cmax"] - colours["cmin"]), 0, 1)
     shades = np.round(fractions * (_SHADES - 1)) / (_SHADES - 1)
     regions = shapely.simplify(frame.polygons, np.ptp(frame.view, axis=0).max() / 3000)
-    return [
+    blank = [(_path(regions[np.isnan(shades)], frame), translucent(NEUTRAL, 0.45), _EDGE)]
+    return (blank if np.isnan(shades).any() else []) + [
         (_path(regions[shades == shade], frame), sample_colorscale(colours["colorscale"], [shade])[0], _EDGE)
         for shade in np.unique(shades[np.isfinite(shades)])
     ]

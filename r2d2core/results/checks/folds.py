@@ -9,22 +9,23 @@ from r2d2core.results.checks.settings import CheckSettings
 
 
 def assign_folds(sites: Sites, settings: CheckSettings) -> Ints:
-    """The fold of each site, from 1. Sites without coordinates are dealt out at random."""
-    folds, rng = settings.folds, np.random.default_rng(0)
-    if folds > len(sites):
-        raise InputError(f"{len(sites)} sites cannot fill {folds} folds. Ask for fewer folds.")
+    """The fold of each site, from 1. Sites without coordinates are dealt out at random, and one with no row gets 0."""
+    folds, rng, sampled = settings.folds, np.random.default_rng(0), np.flatnonzero(sites.has_rows)
+    if folds > len(sampled):
+        raise InputError(f"{len(sampled)} sites cannot fill {folds} folds. Ask for fewer folds.")
     count = block_count(sites, settings)
-    blocks = _split(sites.plane, np.arange(len(sites)), count)
+    blocks = _split(sites.plane, sampled, count)
     # Blocks that follow each other are neighbours, so every run of them is dealt to different folds.
     dealt = np.concatenate([rng.permutation(folds) for _ in range(0, count, folds)])
-    fold_of_site = np.empty(len(sites), np.int64)
+    fold_of_site = np.zeros(len(sites), np.int64)
     for block, fold in zip(blocks, dealt, strict=False):
         fold_of_site[block] = 1 + fold
     return fold_of_site
 
 
 def block_count(sites: Sites, settings: CheckSettings) -> int:
-    return min(settings.block_count, len(sites)) if sites.located else len(sites)
+    sampled = int(sites.has_rows.sum())
+    return min(settings.block_count, sampled) if sites.located else sampled
 
 
 def _split(plane: Floats, members: Ints, count: int) -> list[Ints]:

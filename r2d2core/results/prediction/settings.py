@@ -27,7 +27,7 @@ class PredictSettings(Options):
         default=None,
         ge=4,
         le=MAX_GRID_CELLS,
-        description=f"Grid: about this many cells. Default: {USUAL_CELLS:,}, or the rasters' up to {USUAL_RASTER_CELLS:,}.",
+        description=f"Grid: about this many cells ({USUAL_CELLS}). On rasters, at most ({USUAL_RASTER_CELLS}).",
     )
     cell_size: float | None = Field(
         default=None, gt=0, description="Grid: a cell's side in your units (km for lon/lat). Replaces cells."
