@@ -79,7 +79,7 @@ def derived_columns(formula: Formula, covariates: Covariates, remarks: Remarks) 
     for product in (product for product in formula.products if not product.is_plain):
         if product.label in names:
             raise InputError(f"{quote(product.label)} is both a column of the table and a term. Rename the column.")
-        centred, empty = _centred(product, present), []
+        centred, empty = _centred(product, covariates, present), []
         for parts in _combinations(product, covariates, present):
             if any(part.level is not None for part in parts) and not product_of(parts, values).any():
                 empty.append(":".join(part.name for part in parts))
@@ -103,10 +103,16 @@ def _about_mean(part: Part, values: Mapping[str, Floats]) -> Part:
     return replace(part, centre=float(base.of(values[part.variable.column]).mean()))
 
 
-def _centred(product: Product, present: set[Product]) -> set[Variable]:
+def _centred(product: Product, covariates: Covariates, present: set[Product]) -> set[Variable]:
     """The variables that can be centred with no change to the functions that the model spans."""
     centred: set[Variable] = set()
     if len(product.variables) == 1 and product.variables[0].power == 1:
+        return centred
+    # With a column for every level, the lower terms would need one too. `uncentred` makes up only a main effect's.
+    factors = [each for each in product.variables if covariates[each.column].levels]
+    if sum(max(each.power, 1) for each in product.variables) > 2 and any(
+        product.without(f) not in present for f in factors
+    ):
         return centred
     for variable in (each for each in product.variables if each.power > 0 and each.power % 1 == 0):
         choices = [
@@ -126,7 +132,7 @@ def _combinations(product: Product, covariates: Covariates, present: set[Product
     """As in R, a factor leaves out its reference level only if the model has the term without that factor."""
     choices = []
     for variable in product.variables:
-        first = Product(tuple(each for each in product.variables if each != variable)) in present
+        first = product.without(variable) in present
         levels = list(enumerate(covariates[variable.column].levels))[first:]
         choices.append([Part(variable, level=level, code=code) for code, level in levels] or [Part(variable)])
     combinations = list(itertools.product(*choices))
@@ -152,7 +158,7 @@ def fit_smooths(formula: Formula, x: Floats, columns: Sequence[Column]) -> tuple
 def uncentred(columns: Sequence[Column], slopes: Floats) -> tuple[Floats, Floats]:
     """From slopes (..., p) per unit of the columns as built: those of the same terms with nothing centred.
 
-    The second result (...,) is what multiplying out adds to the intercept.
+    The second result (...,) is what multiplying out adds to the intercept. A lower term with no column is 0 in every row.
     """
 
     def key(parts: Sequence[Part]) -> frozenset[tuple[Variable, str | None]]:
@@ -164,9 +170,14 @@ def uncentred(columns: Sequence[Column], slopes: Floats) -> tuple[Floats, Floats
     for at, column in enumerate(columns):
         for lower in list(itertools.product(*map(_expansion, column.parts)))[1:]:
             parts, weights = zip(*lower, strict=True)
-            # A term that is absent was left out for being zero in every row.
-            if (place := places.get(key(parts))) is not None:
-                result[..., place] += math.prod(weights) * slopes[..., at]
+            moved, left = math.prod(weights) * slopes[..., at], [part for part in parts if part.variable.power]
+            if key(left) in places:
+                result[..., places[key(left)]] += moved
+            elif len(left) == 1 and left[0].code == 0:  # A reference level is 1 less the other levels.
+                result[..., -1] += moved
+                result[..., [n for n, each in enumerate(columns) if each.source == left[0].variable.column]] -= moved[
+                    ..., None
+                ]
     return result[..., :-1], result[..., -1]
 
 

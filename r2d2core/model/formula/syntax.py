@@ -67,6 +67,9 @@ class Product:
     def __hash__(self) -> int:
         return hash(frozenset(self.variables))
 
+    def without(self, variable: Variable) -> "Product":
+        return Product(tuple(each for each in self.variables if each != variable))
+
     @property
     def is_plain(self) -> bool:
         return len(self.variables) == 1 and self.variables[0].is_plain
