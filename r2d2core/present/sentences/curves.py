@@ -23,6 +23,8 @@ def curved_columns(design: Design) -> list[Column]:
 
 def curve_sentences(posterior: Posterior) -> list[tuple[bool, float, str]]:
     names = dict.fromkeys(column.inputs[0] for column in curved_columns(posterior.design))
+    if not names:
+        return []
     effects = Effects(posterior)
     return [_curve_sentence(effects, name) for name in names]
 

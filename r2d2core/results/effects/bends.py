@@ -49,8 +49,7 @@ def score_tests(posterior: Posterior, covariates: list[Floats]) -> list[tuple[fl
     model, trace = posterior.model, posterior.trace
     straight = np.column_stack([np.ones(len(model.design)), model.design.x])
     bases = np.stack([_spline(values) for values in covariates], axis=1)
-    sigma2 = float(np.exp(trace.log_sigma2.mean()))
-    weights = row_scores(model, sigma2, model.signal(trace.coefficients.mean((0, 1)), trace.field_mean))[1]
+    weights = row_scores(posterior, model.signal(trace.coefficients.mean((0, 1)), trace.field_mean))[1]
     root, flat = np.sqrt(weights)[:, None], bases.reshape(len(straight), -1)
     bases = (flat - straight @ np.linalg.lstsq(root * straight, root * flat)[0]).reshape(bases.shape)
 
@@ -58,7 +57,7 @@ def score_tests(posterior: Posterior, covariates: list[Floats]) -> list[tuple[fl
     coefficients, fields = trace.at_kept(trace.coefficients)[chosen], trace.fields[chosen]
     totals, squares = np.zeros((len(chosen), *bases.shape[1:])), np.zeros(len(bases))
     for rows in chunks(len(bases), _ROWS_AT_ONCE):
-        scores = row_scores(model, sigma2, model.signal(coefficients, fields, rows), rows)[0]
+        scores = row_scores(posterior, model.signal(coefficients, fields, rows), rows)[0]
         totals += np.tensordot(scores, bases[rows], 1)
         squares[rows] = np.square(scores).mean(0)
     # Where few rows carry a basis, their own squares may be small by chance, so the model's information is tried too.

@@ -70,7 +70,7 @@ class Effects:
     """
 
     def __init__(self, posterior: Posterior) -> None:
-        self.model, self._trace = posterior.model, posterior.trace
+        self._posterior, self.model, self._trace = posterior, posterior.model, posterior.trace
         self.covariates = covariate_values(self.model.design)
         self._typical = {
             name: float(np.bincount(each.values.astype(int)).argmax() if each.levels else np.median(each.values))
@@ -127,9 +127,9 @@ class Effects:
             curves.append(Curve(at, x, self.response(self.predictor({name: x} | held))))
 
         own = {each: self.covariates[each].values for each in filter(None, (name, by))}
-        left = link_residuals(model, float(np.exp(self._trace.log_sigma2.mean())), self._fitted)
+        left = link_residuals(self._posterior, self._fitted)
         residuals = self.response(self._mean_predictor(own) + left)
-        binned = None if model.family.has_noise or by or covariate.levels else self._binned(name, values)
+        binned = self._binned(name, values) if model.family.ratio_effects and not (by or covariate.levels) else None
         subject = model.family.mean_words(model.design.response.name).removeprefix("the ")
         levels = tuple(covariate.levels or ())
         return Effect(name, by, levels, subject, tuple(curves), model.design.rows, values, residuals, binned)
