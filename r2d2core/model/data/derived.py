@@ -158,7 +158,8 @@ def fit_smooths(formula: Formula, x: Floats, columns: Sequence[Column]) -> tuple
 def uncentred(columns: Sequence[Column], slopes: Floats) -> tuple[Floats, Floats]:
     """From slopes (..., p) per unit of the columns as built: those of the same terms with nothing centred.
 
-    The second result (...,) is what multiplying out adds to the intercept. A lower term with no column is 0 in every row.
+    The second result (...,) is what multiplying out adds to the intercept. A lower term that has no column was left
+    out for being 0 in every row.
     """
 
     def key(parts: Sequence[Part]) -> frozenset[tuple[Variable, str | None]]:
