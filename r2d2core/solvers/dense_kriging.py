@@ -16,7 +16,7 @@ _PAIRS_AT_ONCE = 50_000
 """A kernel makes several passes over its pairs, and this many stay in the processor's cache."""
 _MOST_KEPT = 25_000_000
 """Numbers in the inverse factors that are kept from one chunk of new sites to the next."""
-_BANDS = 4
+_BANDS = 6
 
 
 class AllSites:
@@ -39,7 +39,10 @@ class AllSites:
             if (len(self._inverses) + 1) * inverse.size <= _MOST_KEPT:
                 self._inverses[kernel, psi.tobytes()] = inverse
         whitened = _lower_times(inverse, across.correlation(kernel, psi))
-        mean = _lower_times(inverse, np.asarray(values, float).T).T @ whitened
+        if whitened.shape[1] < len(values) / 2:
+            mean = values @ (inverse.T @ whitened)
+        else:
+            mean = _lower_times(inverse, np.asarray(values, float).T).T @ whitened
         return mean, 1 - np.einsum("ij,ij->j", whitened, whitened)
 
 

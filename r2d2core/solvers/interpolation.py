@@ -42,9 +42,9 @@ class Interpolation:
         self.sizes = tuple(size for size in sizes if size <= len(self.nodes)) if sizes[1] <= len(self.nodes) else ()
 
     def weights(self, size: int) -> Floats:
-        """(draws, size - 1): of each later node's difference from the first."""
+        """(distinct, size - 1): of each later node's difference from the first."""
         basis = self._basis[:, : size - 1]
-        return solve_triangular(basis[self.nodes[1:size]], basis.T, lower=True, trans="T").T[self.which]
+        return solve_triangular(basis[self.nodes[1:size]], basis.T, lower=True, trans="T").T
 
 
 def interpolation(psi: Floats) -> Interpolation:

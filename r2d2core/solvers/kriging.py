@@ -71,7 +71,7 @@ class _Draws:
         """The sites that are still in doubt after the last node."""
         stride = max(self._values.shape[1] // _SIZING_SITES, 1)
         squares = np.square(self._values[:, ::stride], dtype=float).mean(axis=1)
-        nodes = _Nodes(*kriging(self._kernel, scheme.distinct[scheme.nodes[0]], self._values))
+        nodes = _Nodes(scheme.which, *kriging(self._kernel, scheme.distinct[scheme.nodes[0]], self._values))
         waiting = np.arange(len(sites))
         for rough, fine in pairwise(scheme.sizes):
             if len(waiting) < len(sites):
@@ -94,8 +94,8 @@ class _Draws:
 class _Nodes:
     """Kriging at the first node, and the others' differences from it. These are small, so single precision does."""
 
-    def __init__(self, means: Floats, variances: Floats) -> None:
-        self._first, self._first_log = means, _log(variances)
+    def __init__(self, which: Ints, means: Floats, variances: Floats) -> None:
+        self._which, self._first, self._first_log = which, means, _log(variances)
         self._means, self._logs = list[np.ndarray](), list[Floats]()
 
     def __len__(self) -> int:
@@ -110,18 +110,19 @@ class _Nodes:
         self._means, self._logs = [each[:, sites] for each in self._means], [each[sites] for each in self._logs]
 
     def at(self, weights: Floats) -> tuple[Floats, Floats]:
-        variances = np.exp(np.minimum(self._first_log + weights @ self._logs, _log(np.ones(1))))
-        return self._first + self._combined(weights), np.subtract(variances, _LEAST_VARIANCE, out=variances)
+        """The means and variances of the draws, where `weights` has a row for each distinct psi."""
+        variances = np.exp(np.minimum(self._first_log + weights @ self._logs, _log(np.ones(1)))) - _LEAST_VARIANCE
+        return self._first + self._combined(weights), variances[self._which]
 
     def mean_square(self, change: Floats, squares: Floats, variances: Floats) -> Floats:
         """Of what a change of weights does to the means and sds, in draws whose fields have these mean squares."""
-        of_means, of_logs = self._combined(change), change @ self._logs
+        of_means, of_logs = self._combined(change), (change @ self._logs)[self._which]
         of_sds = np.einsum("d,ds,ds,ds->s", squares / 4, variances, of_logs, of_logs)
-        return (np.square(of_means).sum(axis=0, dtype=float) + of_sds) / len(change)
+        return (np.square(of_means).sum(axis=0, dtype=float) + of_sds) / len(squares)
 
     def _combined(self, weights: Floats) -> np.ndarray:
         total, term = np.zeros((2, *self._first.shape), np.float32)
-        for column, means in zip(weights.T.astype(np.float32), self._means, strict=True):
+        for column, means in zip(weights[self._which].T.astype(np.float32), self._means, strict=True):
             total += np.multiply(column[:, None], means, out=term)
         return total
 

@@ -11,6 +11,7 @@ from scipy import special
 
 from r2d2core.base.arrays import Floats
 from r2d2core.model.families.family import NODES, WEIGHTS, Family
+from r2d2core.results.prediction.normal_sums import NormalSums
 from r2d2core.results.quantiles import LEVELS
 
 _BANDWIDTH = 0.2
@@ -38,9 +39,9 @@ class Normals:
     def sd(self) -> Floats:
         return np.sqrt(self.average(self.variances) + self._between)
 
-    def average(self, values: Floats, rows: np.ndarray | slice = slice(None)) -> Floats:
-        """Over the draws, of values that belong to these rows."""
-        return values.mean(axis=0) if self.weights is None else (values * self.weights[:, rows]).sum(axis=0)
+    def average(self, values: Floats) -> Floats:
+        """Over the draws."""
+        return values.mean(axis=0) if self.weights is None else (values * self.weights).sum(axis=0)
 
     def above(self, value: float) -> Floats:
         """The chance of more than `value`."""
@@ -54,23 +55,21 @@ class Normals:
 
     def quantile(self, level: float) -> Floats:
         """By Newton's method on the probit of the distribution function, which is a straight line for one normal."""
-        means, sds = self._smoothed
-        target, reach = special.ndtri(level), self.sd / np.sqrt(min(level, 1 - level))
-        value, low, high = self.mean + target * self.sd, self.mean - reach, self.mean + reach
-        rows = np.arange(len(value))
+        target, reach = special.ndtri(level), min(level, 1 - level) ** -0.5
+        value, low, high = (np.full(len(self.mean), start) for start in (target, -reach, reach))
+        rows = np.flatnonzero(self.sd > 0)
         for _ in range(_MAX_STEPS):
-            some = slice(None) if len(rows) == len(value) else rows
-            here, z = value[rows], (value[some] - means[:, some]) / sds[:, some]
-            probit = special.ndtri(np.clip(self.average(special.ndtr(z), some), 1e-15, 1 - 1e-15))
-            slope = self.average(np.exp(-0.5 * z * z) / sds[:, some], some) * np.exp(0.5 * probit**2)
+            if not len(rows):
+                break
+            chance, density = self._sums.at(here := value[rows], rows)
+            probit = special.ndtri(np.clip(chance, 1e-7, 1 - 1e-7))
+            slope = density * np.sqrt(2 * np.pi) * np.exp(0.5 * probit**2)
             step, short = (target - probit) / np.maximum(slope, _TINY), probit < target
             low[rows[short]], high[rows[~short]] = here[short], here[~short]
             bracketed = (low[rows] <= here + step) & (here + step <= high[rows])
             value[rows] = np.where(bracketed, here + step, (low[rows] + high[rows]) / 2)
-            rows = rows[~(bracketed & (np.abs(step) <= _LAST_STEP * self.sd[rows])) & (self.sd[rows] > 0)]
-            if not len(rows):
-                break
-        return value
+            rows = rows[~(bracketed & (np.abs(step) <= _LAST_STEP))]
+        return self.mean + self.sd * value
 
     def moments_of(self, family: Family) -> tuple[Floats, Floats]:
         """The mean and variance of the family's mean, such as a rate, where this is the linear predictor."""
@@ -100,12 +99,19 @@ class Normals:
         return self.average(np.square(self.means - self.mean))
 
     @cached_property
+    def _sums(self) -> NormalSums:
+        (means, sds), scale = self._smoothed, 1 / np.maximum(self.sd, 1e-100)
+        return NormalSums((means - self.mean) * scale, sds * scale, self.weights)
+
+    @cached_property
     def _smoothed(self) -> tuple[Floats, Floats]:
         """Means and sds. Where the normals are nearly points, as at a fitted site, they are widened into a density.
 
         What they gain is taken from the spread between them, so the mixture keeps its mean and variance.
         """
         moved = np.maximum(_BANDWIDTH**2 - self.average(self.variances) / np.maximum(self._between, _TINY), 0)
+        if not moved.any():
+            return self.means, np.sqrt(np.maximum(self.variances, 1e-200))
         means = self.mean + np.sqrt(1 - moved) * (self.means - self.mean)
         return means, np.sqrt(np.maximum(self.variances + moved * self._between, 1e-200))
 

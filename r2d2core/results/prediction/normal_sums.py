@@ -1,0 +1,57 @@
+"""The distribution function and density of many mixtures of normals, quickly, for finding their quantiles.
+
+The normal tail is formula 26.2.17 of Abramowitz and Stegun, which shares its exponential with the density. With
+single precision the error in a chance is under 1e-6. Sums are in double precision, so their order does not matter.
+"""
+
+import numpy as np
+
+from r2d2core.base.arrays import Floats
+
+_STRETCH, _POWERS = 0.2316419, (1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530)
+_PEAK = (2 * np.pi) ** -0.5
+_FARTHEST, _SHARPEST = 10.0, 1e15
+"""In sds, and in sds of the mixture to one of a normal. Both keep single precision within its range."""
+_AT_ONCE = 100_000
+
+
+class NormalSums:
+    """Mixtures (draws, rows) whose means and sds are in units of the mixture's sd, and from its mean."""
+
+    def __init__(self, means: Floats, sds: Floats, weights: Floats | None) -> None:
+        self._means, self._weights = means.astype(np.float32), weights
+        self._precisions = 1 / np.maximum(sds, 1 / _SHARPEST).astype(np.float32)
+
+    def at(self, values: Floats, rows: np.ndarray) -> tuple[Floats, Floats]:
+        """The chance of less than each value, and the density there, for these rows in rising order."""
+        (count, width), single = self._means.shape, values.astype(np.float32)
+        height, (chance, density) = max(_AT_ONCE // max(len(rows), 1), 1), np.zeros((2, len(rows)))
+        for top in range(0, count, height):
+
+            def part(array: np.ndarray, draws: slice = slice(top, top + height)) -> np.ndarray:
+                return array[draws] if len(rows) == width else array[draws].take(rows, axis=1)
+
+            precisions = part(self._precisions)
+            from_half, heights = _standard_normal((single - part(self._means)) * precisions)
+            heights *= precisions
+            if self._weights is not None:
+                from_half, heights = (count * part(self._weights) * each for each in (from_half, heights))
+            chance += from_half.sum(axis=0, dtype=float)
+            density += heights.sum(axis=0, dtype=float)
+        return 0.5 + chance / count, _PEAK * density / count
+
+
+def _standard_normal(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distribution function less a half, and exp(-z² / 2)."""
+    t = np.abs(z.clip(-_FARTHEST, _FARTHEST, out=z))
+    heights = np.square(t)
+    heights *= -0.5
+    np.exp(heights, out=heights)
+    t += 1 / _STRETCH
+    np.divide(1 / _STRETCH, t, out=t)
+    tail = t * (_PEAK * _POWERS[0])
+    for coefficient in _POWERS[1:]:
+        tail += _PEAK * coefficient
+        tail *= t
+    tail *= heights
+    return np.copysign(np.subtract(0.5, tail, out=tail), z, out=tail), heights
