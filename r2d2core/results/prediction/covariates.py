@@ -55,10 +55,10 @@ def lacking(model: Model, fitted: Table, held: Mapping[str, Any]) -> list[str]:
 
 
 def lacking_words(model: Model, names: list[str]) -> str:
-    held = (
-        "" if model.spec.block in names else f", or hold {'them' if names[1:] else 'it'} at a value (--hold NAME=VALUE)"
-    )
-    return f"A grid has no values of {quoted(names, 30)}. For the response, give rasters (--raster NAME=FILE){held}."
+    remedy = "For the response, give a table of sites or rasters (--raster NAME=FILE)"
+    if model.spec.block not in names:
+        remedy += f", or hold {'them' if names[1:] else 'it'} at a value (--hold NAME=VALUE)"
+    return f"A grid has no values of {quoted(names, 30)}. {remedy}."
 
 
 def held_values(model: Model, hold: Mapping[str, str]) -> dict[str, float | str]:
@@ -116,8 +116,9 @@ def with_covariates(
     """The table with the held values, and with the rasters' where it has no column of its own; and notes on that."""
     remarks, sites = Remarks(), model.design.sites
     rasters = rasters_in_use(model, fitted, held)
-    # A raster that is not the run's own was given for this prediction, so it is meant to be used.
-    rasters = [each for each in rasters if each.name not in table or (table is fitted and not each.in_memory)]
+    # A raster that is not the run's own was given for this prediction, so it takes the place of a fitted column.
+    own = table.rows is fitted.rows
+    rasters = [each for each in rasters if each.name not in table or (own and not each.in_memory)]
     if rasters:
         bare = model.spec.replace(**{size: None}) if (size := model.family.size_setting) else model.spec
         points = encode_rows(table, bare, model.design, covariates=False, crs=crs).coordinates

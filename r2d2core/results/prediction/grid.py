@@ -18,7 +18,6 @@ from r2d2core.geo.sites import Sites, tidy_coordinates
 from r2d2core.results.prediction.settings import MAX_GRID_CELLS, USUAL_CELLS, USUAL_RASTER_CELLS, PredictSettings
 from r2d2core.tables.table import Table
 
-
 _RASTER_REACH = 0.5
 """A raster that ends within this part of the study area's length from the sites was cut for the study."""
 

@@ -19,9 +19,10 @@ from r2d2core.model.data.coordinates import guess_coordinates
 from r2d2core.model.data.new_rows import NewRows, encode_rows
 from r2d2core.model.data.row_facts import facts_of_new_rows
 from r2d2core.results.posterior import Posterior
+from r2d2core.results.prediction import covariates
 from r2d2core.results.prediction.columns import modelled_threshold, response_columns, theta_columns
 from r2d2core.results.prediction.draws import Draws, Rows, fitted_solver
-from r2d2core.results.prediction.grid import grid_table
+from r2d2core.results.prediction.own_rows import own_rows
 from r2d2core.results.prediction.pieces import in_threads, pieces
 from r2d2core.results.prediction.result import Prediction, format_obstacle
 from r2d2core.results.prediction.settings import PredictSettings
@@ -43,6 +44,7 @@ class Plan:
     threshold: float | None
     step: tuple[float, float] | None
     notes: tuple[str, ...]
+    held: str = ""
 
     def require_format(self, file_format: str) -> None:
         """Refuse, before the work is done, a format that the prediction could not be saved in."""
@@ -59,7 +61,7 @@ def plan_prediction(
     """
     spec, design, step, notes = model.spec, model.design, None, []
     crs, theta_only = spec.replace(crs=settings.crs).crs, settings.theta_only
-    fixed_sites = not model.kernel.reaches_new_sites
+    fixed_sites, held = not model.kernel.reaches_new_sites, covariates.held_values(model, settings.hold)
     if boundary is not None and (table is not None or fixed_sites):
         cause = "This kernel covers only the fitted places" if table is None else "A table gives its own sites"
         raise InputError(f"{cause}, so there is no grid to clip. Leave the boundary out.")
@@ -70,14 +72,15 @@ def plan_prediction(
             "the fitted ones."
         )
     if table is None and fixed_sites:
-        table, crs = fitted, "auto"
-        notes.append("This kernel covers only the places that it was fitted to, so those are predicted.")
+        (table, notes), crs = own_rows(model, fitted), "auto"
     elif table is None:
-        (table, step), crs = grid_table(design.sites, boundary, settings.replace(crs=crs)), "auto"
+        (table, step), crs = covariates.covered_grid(model, fitted, boundary, settings.replace(crs=crs)), "auto"
         notes += table.notes
-        if design.columns or spec.block:
+        if (lacking := covariates.lacking(model, fitted, held)) and not theta_only:
+            if held or settings.threshold is not None or not model.fields:
+                raise InputError(covariates.lacking_words(model, lacking))
             theta_only = True
-            notes.append("The covariates are not known on a grid, so this is the spatial effect alone.")
+            notes.append(f"This is the spatial effect alone. {covariates.lacking_words(model, lacking)}")
         elif size := model.family.size_column(spec):
             notes.append(f"A grid has no {quote(size)}, so its counts are for 1.")
     elif model.kernel.needs_regions and table.geometry is None and guess_coordinates(table) is None:
@@ -93,13 +96,17 @@ def plan_prediction(
             "A threshold applies to the response, which cannot be predicted without the covariates. "
             "Give a table of new sites that has them, or leave the threshold out."
         )
+    if not theta_only:
+        table, found = covariates.with_covariates(model, fitted, table, held, crs)
+        notes += found
     threshold = None if settings.threshold is None else modelled_threshold(model, settings.threshold)
     sizing = model.family.size_setting
     unsized = spec.replace(**{sizing: None}) if sizing and (theta_only or step) else spec
     new = encode_rows(table, unsized, design, covariates=not theta_only, crs=crs)
     if by_row:
         new = replace(new, fitted_site=pd.Index(design.rows).get_indexer(new.rows[new.usable]))
-    return Plan(settings, table, _among_fitted(model, new), theta_only, threshold, step, tuple(notes))
+    at = "" if theta_only else covariates.held_words(held)
+    return Plan(settings, table, _among_fitted(model, new), theta_only, threshold, step, tuple(notes), at)
 
 
 def run_prediction(
@@ -156,7 +163,7 @@ def run_prediction(
     table = _table(plan, columns | {"flags": flags, "reason": reasons})
     notes = (*plan.notes, *([] if plan.theta_only else of_noise), *flagged, *solver.notes[:1])
     return Prediction(
-        model, table, tuple(columns), plan.settings.threshold, notes, tuple(warnings), polygons, plan.step
+        model, table, tuple(columns), plan.settings.threshold, notes, tuple(warnings), polygons, plan.step, plan.held
     )
 
 

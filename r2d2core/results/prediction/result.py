@@ -61,6 +61,7 @@ class Prediction:
 
     polygons: one for each row, where the rows are regions.
     step: the width and height of a cell, for a grid that was made here.
+    held: the covariates that were held and their values, in words.
     """
 
     model: Model
@@ -71,6 +72,7 @@ class Prediction:
     warnings: tuple[str, ...]
     polygons: np.ndarray | None = None
     step: tuple[float, float] | None = None
+    held: str = ""
 
     @cached_property
     def predicted(self) -> np.ndarray:

@@ -15,6 +15,7 @@ from r2d2core.runs.kinds.kind import FollowUp, Request
 from r2d2core.runs.run import Run
 
 _TABLE, _REGIONS = "prediction.parquet", "regions.parquet"
+_FACTS = ("quantities", "threshold", "notes", "warnings", "step", "held")
 
 
 class PredictJob(FollowUp[PredictSettings, Prediction]):
@@ -43,7 +44,7 @@ class PredictJob(FollowUp[PredictSettings, Prediction]):
         write_whole(path.with_name(_TABLE), result.table.to_parquet())
         if result.polygons is not None:
             write_whole(path.with_name(_REGIONS), pd.DataFrame({"wkb": shapely.to_wkb(result.polygons)}).to_parquet())
-        facts = {name: getattr(result, name) for name in ("quantities", "threshold", "notes", "warnings", "step")}
+        facts = {name: getattr(result, name) for name in _FACTS}
         write_whole(path, json.dumps(facts | {"fit": fit, "regions": result.polygons is not None}).encode())
 
     def read(self, run: Run, fit: str) -> Prediction | None:
