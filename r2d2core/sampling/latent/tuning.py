@@ -17,6 +17,7 @@ from r2d2core.sampling.chains import Checkpoint
 from r2d2core.sampling.latent.chain import LatentSampler, LatentState, with_free
 from r2d2core.sampling.latent.measured import MeasuredSearch, MeasuredTarget
 from r2d2core.sampling.latent.propagation import Approximation, propagate, trend_through
+from r2d2core.sampling.latent.rivals import with_rival
 from r2d2core.sampling.latent.search import Search
 from r2d2core.sampling.latent.surrogate import Surrogate
 from r2d2core.sampling.latent.target import Target
@@ -55,12 +56,13 @@ def tune(model: Model, solver: LatentSolver, rng: np.random.Generator, checkpoin
     search = of_search(target, _stage(checkpoint, 0, _SEARCH_STEPS * (moving + 1)))
     if len(search.place):
         find_mode(search)
+    search, *rivals = with_rival(search) if model.family.has_noise else [search]
     z, offsets = search.found.z, search.offsets
     start, sweep = LatentState(z, offsets, search.u), Sweep.if_needed(model, target.prior.layout, z)
     sampler = LatentSampler(target, search.found.pseudo, None, sweep, start, target.eta_scale(z, offsets))
     march = search.march()
     if len(search.place):
-        sampler = _surveyed(sampler, search, march, rng, _stage(checkpoint, 1, sum(_SURVEY) * moving))
+        sampler = _surveyed(sampler, search, rivals, march, rng, _stage(checkpoint, 1, sum(_SURVEY) * moving))
     sampler = _piloted(
         sampler, len(march) > _LONG_MARCH, rng, _stage(checkpoint, 2, _SETTLING_STEPS + 2 * _PILOT_STEPS)
     )
@@ -74,15 +76,18 @@ def _stage(checkpoint: Checkpoint, number: int, steps: int) -> Callable[[], None
 
 
 def _surveyed(
-    sampler: LatentSampler, search: Search, march: list[Approximation],
+    sampler: LatentSampler, search: Search, rivals: list[Search], march: list[Approximation],
     rng: np.random.Generator, checkpoint: Callable[[], None],
 ) -> LatentSampler:  # fmt: skip
     """With a surrogate and a trend of pseudo-data, both fitted to expectation propagation at many z."""
     target, offsets, points = sampler.target, search.offsets, list(march)
     reach = (search.axes.fold(points[-1].z[1:]) - search.place) / _MARCH_SDS
     covariance = _WIDENING * laplace_covariance(search) + np.outer(reach, reach)
-    proposal = Proposal(Mixture.around(search.place + reach / 2, covariance), search.axes)
-    wanted = proposal.draw(rng, _SURVEY[0] * len(reach))
+    means = np.array([search.place + reach / 2, *(rival.place for rival in rivals)])
+    covariances = np.array([covariance, *(_WIDENING * laplace_covariance(rival) for rival in rivals)])
+    proposal = Proposal(Mixture(np.full(len(means), 1 / len(means)), means, covariances), search.axes)
+    points += [rival.found for rival in rivals]
+    wanted = proposal.draw(rng, _SURVEY[0] * means.size)
     for count in (*_SURVEY[1:], 0):
         pseudo, floor = trend_through(target, points, offsets), max(each.log_density for each in points) - _NEGLIGIBLE
         for free in wanted:
@@ -92,7 +97,7 @@ def _surveyed(
         states, logs = np.array([point.z[1:] for point in points]), np.array([point.log_density for point in points])
         proposal = Surrogate.fit(proposal, states, logs, rng).refitted(rng)
         surrogate = Surrogate.fit(proposal, states, logs, rng)
-        wanted = surrogate.unexplored(count * len(reach), rng)
+        wanted = surrogate.unexplored(count * means.size, rng)
     return replace(sampler, pseudo=trend_through(target, points, offsets), surrogate=surrogate)
 
 

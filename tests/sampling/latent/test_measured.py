@@ -1,6 +1,6 @@
 """Weights, known errors and bounds against importance sampling from the prior, with whole matrices.
 
-The reference integrates over each bound by sequential conditioning (the GHK simulator), and uses no code of the package.
+The reference integrates over each bound by sequential conditioning (the GHK simulator), with no code of the package.
 """
 
 from functools import cache
