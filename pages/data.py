@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from pages.parts.data.family import offer_family
 from pages.parts.data.places import checked_inputs, distance_settings
 from pages.parts.data.reading import reading_settings, show_ambiguities
 from pages.parts.data.regions import regions_settings
@@ -39,6 +40,7 @@ with choices:
     regions_settings(workspace, table)
     reading_settings(workspace, table)
 with picture, explained(stop=False):
+    offer_family(workspace, table)
     if inputs := checked_inputs(workspace):
         show_design(workspace, inputs)
 with actions:

@@ -4,6 +4,7 @@ import re
 
 from r2d2core.base.text import listing
 from r2d2core.model.families import FAMILIES
+from r2d2core.model.families.family import Family
 from r2d2core.model.prior import PRIORS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.model.terms import TERMS
@@ -33,10 +34,10 @@ def split_name(parameter: str) -> tuple[str, str | None]:
     return (match[1], match[2]) if match else (parameter, None)
 
 
-def parameter_words(parameter: str, unit: str | None = None, *, counts: bool = False) -> str:
-    """A parameter in plain words, with the `unit` of length where it is a distance."""
+def parameter_words(parameter: str, unit: str | None = None, family: Family | None = None) -> str:
+    """A parameter in plain words, with the `unit` of length where it is a distance. The default family is the Gaussian."""
     kind, subject = split_name(parameter)
-    words = (_COUNT_MEANINGS if counts else _MEANINGS).get(kind, kind) + (
+    words = (_MEANINGS if family is None else _meanings(family)).get(kind, kind) + (
         f", {unit}" if unit and kind in _LENGTHS else ""
     )
     if subject is None:
@@ -45,9 +46,23 @@ def parameter_words(parameter: str, unit: str | None = None, *, counts: bool = F
         "beta": f"Effect of {subject}",
         "beta_std": f"Standardised effect of {subject}",
         "rate_ratio": f"Rate ratio of {subject}",
+        "mean_ratio": f"Mean ratio of {subject}",
         "odds_ratio": f"Odds ratio of {subject}",
         "phi": f"Share: {component_words(subject)}",
     }.get(kind, f"{words}: {component_words(subject)}")
+
+
+def _meanings(family: Family) -> dict[str, str]:
+    if not family.parameters:
+        return _MEANINGS if family.has_noise else _COUNT_MEANINGS
+    scale = f" on the {family.r2_scale} scale" if family.r2_scale else ""
+    return _MEANINGS | {
+        "r2": f"Variance explained{scale} (R²)",
+        "residual_variance": f"Residual variance{scale} (s)",
+        "sigma2_theta": "Spatial variance, as a multiple of s (σ²θ)",
+        "spatial_sd": f"Spatial sd{scale}",
+        **{parameter.name: parameter.heading for parameter in family.parameters},
+    }
 
 
 def model_words(spec: ModelSpec) -> str:

@@ -15,7 +15,7 @@ from r2d2core.model.prior import PRIORS
 from r2d2core.model.remedy import Remedy
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.count_prior import CountPrior, match_belief
-from r2d2core.priors.r2_family import Beta, belief_name, fraction
+from r2d2core.priors.r2_family import Beta, belief_name, fraction, r2_family
 
 _SECOND_SHAPES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 50, 100, 200, 500, 1000)
 _FINITE_VARIANCE = 2.0
@@ -30,10 +30,13 @@ def bounding_belief(spec: ModelSpec, design: Design) -> Remedy | None:
     stated = PRIORS[spec.prior].takes_belief
     changes: dict[str, Any] = {} if stated else {"prior": ModelSpec.model_fields["prior"].default}
     try:
-        prior = CountPrior(build_model(spec.replace(**changes), design))
-        if stated and min(each.b for each in prior.w.members) > _FINITE_VARIANCE:
+        model = build_model(spec.replace(**changes), design)
+        # Where R² has a closed form, W has the tail of the belief's own odds.
+        prior = CountPrior(model) if model.family.simulated_r2 else None
+        tails = [each.b for each in (prior.w if prior else r2_family(spec)).members]
+        if stated and min(tails) > _FINITE_VARIANCE:
             return None
-        curves = prior.curves
+        curves = prior.curves if prior else None
     except InputError:  # The fit refuses this model, in its own words.
         return None
     beliefs = (
@@ -42,7 +45,7 @@ def bounding_belief(spec: ModelSpec, design: Design) -> Remedy | None:
         for b in _SECOND_SHAPES
         if b > spec.b or a != spec.a or spec.belief or not stated
     )
-    belief = next((each for each in beliefs if match_belief(curves, each).b > _OFFERED_TAIL), None)
+    belief = next((each for each in beliefs if (match_belief(curves, each) if curves else each).b > _OFFERED_TAIL), None)
     if belief is None:
         return None
     if spec.belief:  # Named beliefs would overrule a and b.

@@ -15,6 +15,7 @@ from r2d2core.model.prior import PRIORS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.count_prior import CountPrior
 from r2d2core.priors.density import inverse_gamma_words
+from r2d2core.priors.dispersion import DispersionPrior
 from r2d2core.priors.r2_family import Belief, fraction, interval, r2_family
 
 _LARGE_GAP_BELOW = 0.83
@@ -96,9 +97,10 @@ def describe_priors(spec: ModelSpec, design: Design) -> dict[str, str]:
     scale = f"{design.response.label} {'in its own units' if spec.raw_response else 'after standardising'}"
     noise = inverse_gamma_words(spec.noise_shape, spec.noise_scale)
     lines = model.prior.describe(model) | describe_kernel(model)
-    if not model.family.has_noise:
+    lines |= DispersionPrior(model).describe()
+    if model.family.ratio_effects:
         scale = f"the {model.family.words.predictor} at average covariates"
-    else:
+    if model.family.has_noise:
         lines[parameter_words("sigma2")] = f"{noise}, for {scale}."
     intercept = f"Normal with mean {spec.intercept_mean:g} and variance {spec.intercept_variance:g}, for {scale}."
     return lines | {"Intercept": intercept}

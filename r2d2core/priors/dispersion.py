@@ -62,6 +62,19 @@ def baseline_mean(model: Model) -> float:
     return baseline_rate(model) * float(model.size.mean()) if "baseline" in model.family.settings else np.nan
 
 
+def dispersion_sentences(model: Model) -> list[str]:
+    """For the methods paragraph."""
+    if not (family := model.family).parameters:
+        return []
+    prior = DispersionPrior(model)
+    priors = [
+        f"{parameter.prior_on or parameter.heading.lower()} (median {np.exp(centre):.3g}, sd of the log {sd:g})"
+        for parameter, centre, sd in zip(family.parameters, prior.centre, prior.sds, strict=True)
+    ]
+    source = "We defined R² as Nakagawa, Johnson and Schielzeth (2017) do."
+    return [source, link_r2_words(model), f"We put a log-normal prior on {' and on '.join(priors)}."]
+
+
 def link_r2_words(model: Model) -> str:
     """What R² means for a family with dispersion parameters. Empty for any other."""
     family, spec = model.family, model.spec

@@ -59,8 +59,9 @@ class PenalisedComplexity(ClassicalPrior):
     @classmethod
     def describe(cls, model: Model) -> dict[str, str]:
         spec = model.spec
-        unit = "noise sds" if spec.pc_sd is None else f"units of {model.design.response.label}"
-        bound = f"{spec.pc_sd or spec.pc_sd_ratio:g} {unit if model.family.has_noise else cls.unit_words(model)}"
+        family = model.family
+        unit = "noise sds" if spec.pc_sd is None else f"units of {family.predictor_words(model.design.response.label)}"
+        bound = f"{spec.pc_sd or spec.pc_sd_ratio:g} {unit if family.relative_variances else cls.unit_words(model)}"
         of_fields = {
             "Spatial standard deviation": f"Exponential, with a {_chance(spec.pc_sd_probability)} above {bound}."
         }

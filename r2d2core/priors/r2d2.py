@@ -8,6 +8,7 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.count_prior import CountPrior, matched_words
 from r2d2core.priors.count_r2 import count_r2_words
 from r2d2core.priors.density import VariancePrior
+from r2d2core.priors.dispersion import link_r2_words
 from r2d2core.priors.r2_family import fraction, interval, r2_family
 from r2d2core.priors.r2d2_density import R2D2Prior
 from r2d2core.priors.shares import describe_shares
@@ -37,10 +38,11 @@ class R2D2(Prior):
             matched = f"{matched_words(CountPrior(model).w)}, chosen by simulation to bring R² closest to that belief."
             lines = {
                 parameter_words("r2"): f"{stated}. {count_r2_words(model)}",
-                parameter_words("w", counts=True): matched,
+                parameter_words("w", family=model.family): matched,
             }
         else:
-            lines = {parameter_words("r2"): f"{stated}. The R2D2 prior uses {CONSTRUCTIONS[model.spec.construction]}."}
+            built = f"{stated}. The R2D2 prior uses {CONSTRUCTIONS[model.spec.construction]}. {link_r2_words(model)}"
+            lines = {parameter_words("r2", family=model.family): built.strip()}
         return lines | {"Shares of the signal (φ)": describe_shares(model)}
 
     @classmethod

@@ -64,7 +64,7 @@ class Posterior:
 
     @cached_property
     def convergence(self) -> Convergence:
-        names = [parameter_words(name, counts=not self.model.family.has_noise) for name in self.draws]
+        names = [parameter_words(name, family=self.model.family) for name in self.draws]
         return judge(
             names, self._diagnostics, self.settings, self.trace.log_sigma2.shape[1], instead_of_more_draws(self.model)
         )

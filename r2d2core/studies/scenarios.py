@@ -12,6 +12,7 @@ from r2d2core.model.data.from_arrays import design_from_arrays
 from r2d2core.model.design import Design
 from r2d2core.model.spec import ModelSpec
 from r2d2core.studies.counts import draw_counts
+from r2d2core.studies.dispersed import draw_dispersed
 from r2d2core.studies.row_facts import WithRowFacts
 from r2d2core.studies.truth import Truth, draw_measurements
 
@@ -99,6 +100,13 @@ def _counts(title: str, family: str, size: float | None, choices: Mapping[str, A
     return Scenario(title, model, size=size, simulate=draw_counts, **usual | layout)
 
 
+def _dispersed(title: str, family: str, median: float, size: float | None = None, **choices: Any) -> Scenario:
+    """The priors are narrower than the defaults, whose tails give values that no number can hold."""
+    model = {"family": family, "dispersion_median": median, "dispersion_log_sd": 0.7, "intercept_variance": 0.5}
+    sampling = {"thin": 3, "warmup": 10}
+    return Scenario(title, model | choices, 60, covariates=1, size=size, simulate=draw_dispersed, sampling=sampling)
+
+
 SCENARIOS: dict[str, Scenario] = _core_scenarios() | {
     "long-range": Scenario("A range near the study area's size, little noise", _LONG, rows=50, covariates=1),
     "long-range-exact": Scenario(
@@ -183,6 +191,11 @@ SCENARIOS: dict[str, Scenario] = _core_scenarios() | {
         simulate=WithRowFacts(weights=True, errors=True, bounds=True),
         sampling={"thin": 3, "warmup": 10},
     ),
+    "negative-binomial": _dispersed("Negative binomial with an exposure", "negative-binomial", 2, 3, baseline=2.0),
+    "gamma": _dispersed("Gamma, exact construction", "gamma", 4, construction="exact"),
+    "tweedie": _dispersed("Tweedie with an exposure", "tweedie", 1, 2, baseline=2.0),
+    "beta": _dispersed("Beta, exact construction", "beta", 60, baseline=0.4, construction="exact", intercept_mean=0, b=8),
+    "student": _dispersed("Student t", "student", 0.5),
     "gibbs": Scenario(
         "The Gibbs sampler, groups, repeated sites",
         {"a": 4, "b": 4},

@@ -34,7 +34,7 @@ def draw_measurements(spec: ModelSpec, design: Design, rng: np.random.Generator)
     structure = draw_structure(spec, design, rng)
     sigma2 = spec.noise_scale / rng.gamma(spec.noise_shape)
     if spec.prior == "r2d2":
-        shares, odds = structure.draw_shares(rng), _draw_odds(spec, rng)
+        shares, odds = structure.draw_shares(rng), draw_odds(spec, rng)
         unscaled = structure.draw_effects(shares, rng)
         s = unscaled.signal.var(ddof=1) if spec.construction == "exact" else rng.gamma(*structure.s_gamma(shares))
         w = odds / s
@@ -56,7 +56,7 @@ def draw_measurements(spec: ModelSpec, design: Design, rng: np.random.Generator)
     return Truth(y, named | structure.parameters | effects.parameters, signal, effects.theta, log_likelihood)
 
 
-def _draw_odds(spec: ModelSpec, rng: np.random.Generator) -> float:
+def draw_odds(spec: ModelSpec, rng: np.random.Generator) -> float:
     """R² / (1 - R²). The a-th power of a Kumaraswamy variable is Beta(1, b)."""
     a, b = spec.a, spec.b
     if spec.belief:

@@ -18,6 +18,7 @@ from r2d2core.base.text import listing
 from r2d2core.model.data.identities import identity_in_model
 from r2d2core.model.data.roles import explained_guess
 from r2d2core.model.families import FAMILIES
+from r2d2core.model.families.dispersed import DISPERSION_SETTINGS
 from r2d2core.model.formula import shapes
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.row_facts import ROW_SETTINGS
@@ -116,7 +117,7 @@ def _made_obsolete(spec: Draft, name: str) -> list[str]:
     taken = {setting for each in variants.values() for setting in each.settings if setting in DESIGN_SETTINGS}
     obsolete = list(taken - set(chosen.settings))
     if name == "family":
-        return [*obsolete, "baseline", *(CLOSED_FORM_ONLY if chosen.simulated_r2 else ())]
+        return [*obsolete, "baseline", *DISPERSION_SETTINGS, *(CLOSED_FORM_ONLY if chosen.simulated_r2 else ())]
     return obsolete if chosen.has_field else [*obsolete, "varying"]
 
 

@@ -38,8 +38,8 @@ def _progress(run: Run) -> None:
             action("Cancel", run.cancel, key=f"cancel-{run.id}", icon=":material/stop:")
         progress_bar(status)
         if status.progress and status.progress.traces:
-            counts = not FAMILIES[run.record.spec.family].has_noise
-            traces = {parameter_words(name, counts=counts): chains for name, chains in status.progress.traces.items()}
+            family = FAMILIES[run.record.spec.family]
+            traces = {parameter_words(name, family=family): chains for name, chains in status.progress.traces.items()}
             # Drawn only when they have grown, since the page and the fit share the cores.
             chart(cached(trace_plot, json.dumps(traces))(traces, columns=4), f"traces-{run.id}")
         elif status.state == "running":

@@ -86,7 +86,7 @@ def simulated_maps(view: PriorView) -> None:
         if "dependence" in parameters:
             kernel = f", dependence {parameters['dependence'][draw]:.2f}"
         panels[f"{draw + 1}: R² {fraction(induced.r2[draw])}{kernel}"] = effects[draw]
-    label = "Effect, in noise sds" if family.has_noise else f"Effect on the {family.words.predictor}"
+    label = "Effect, in noise sds" if family.relative_variances else f"Effect on the {family.words.predictor}"
     st.markdown(
         "**Simulated spatial effects, before any response is seen.** Each is one draw from the prior, on a colour "
         f"scale of its own ({label.lower()})."

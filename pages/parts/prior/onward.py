@@ -8,8 +8,8 @@ from pages.parts.text import md
 from r2d2core.base.text import number
 from r2d2core.priors.count_r2 import count_r2_words
 from r2d2core.priors.description import measure_gap
+from r2d2core.priors.dispersion import link_r2_words
 from r2d2core.priors.example import COVARIATES, SITES
-from r2d2core.priors.exploration import needs_response
 
 _CONSTRUCTIONS = {"published": "Published", "exact": "Exact"}
 _CONSTRUCTION_HELP = (
@@ -26,6 +26,8 @@ def construction(view: PriorView) -> None:
         st.caption(meaning)
         view.field("baseline", f"Baseline {family.words.mean}", placeholder=number(rate), step=float(f"{rate / 5:.1g}"))
         return
+    if meaning := link_r2_words(view.model):
+        st.caption(md(meaning))
     label = "How your belief becomes a prior"
     view.field("construction", label, labels=_CONSTRUCTIONS, widget=st.segmented_control, help=_CONSTRUCTION_HELP)
 
@@ -51,9 +53,9 @@ def lead_on(view: PriorView) -> None:
                     go_to("fit")
         elif view.workspace.has_data:
             next_step("fit", "Next: fit the model")
-            used = (
-                "Only the response's overall rate is used" if needs_response(view.spec) else "The response is not used"
-            )
+            family = view.model.family
+            overall = "baseline" in family.settings and view.spec.baseline is None
+            used = f"Only the response's overall {family.words.mean} is used" if overall else "The response is not used"
             st.caption(f"Drawn for the covariates and sites of your {len(view.design):,} rows. {used}.")
         else:
             next_step("data", "Choose your data")

@@ -61,6 +61,7 @@ def show_maps(view: PriorView) -> None:
         chart(figure, key="prior-pictures")
         with st.container(horizontal=True, vertical_alignment="center"):
             what = f"Simulated {family.words.mean}s" if family.simulated_r2 else "Simulated values"
+            what += f" on the {family.r2_scale} scale" if family.r2_scale else ""
             st.caption(
                 f"{what} at these sites, with one pattern under less and less noise. Covariates that change from "
                 f"site to site look like noise on a map. {md(' '.join(simulated.notes))}"

@@ -61,12 +61,25 @@ def more_settings(view: PriorView) -> None:
             view.field("r2_distribution", label, labels=_FAMILIES, widget=st.radio, save=save)
         if "noise_shape" in taken:
             _side_by_side(view, noise_shape="Noise variance: shape", noise_scale="Noise variance: scale")
+        if view.model.family.parameters:
+            _dispersion(view)
         _side_by_side(view, intercept_mean="Intercept: mean", intercept_variance="Intercept: variance")
         if "raw_response" in taken:
             view.field("raw_response", "Apply these two in the response's own units")
     with description:
         st.markdown("**The priors that will be fitted**\n\n" + described(describe_priors(view.spec, view.design)))
         reset_button(view.workspace)
+
+
+def _dispersion(view: PriorView) -> None:
+    family, (left, right) = view.model.family, st.columns(2)
+    first = family.parameters[0]
+    name = first.prior_on or first.heading
+    view.field("dispersion_median", f"{name}: median", place=left, placeholder=number(first.median), step=0.5)
+    view.field("dispersion_log_sd", "Sd of its log", place=right, placeholder=number(first.log_sd), step=0.1)
+    if "baseline" in family.settings:
+        rate = view.model.overall_rate / view.design.response.whole
+        view.field("baseline", f"Baseline {family.words.mean}", placeholder=number(rate), step=float(f"{rate / 5:.1g}"))
 
 
 def reset_button(workspace: Workspace) -> None:
@@ -89,15 +102,16 @@ def _tail_statements(view: PriorView) -> None:
     view.field("pc_range_probability", "With chance", place=chance, step=0.01)
     bound, chance = st.columns([2, 1])
     with bound:
-        if not view.model.family.has_noise:
+        if not view.model.family.relative_variances:
             label = f"The spatial sd is above, in {view.model.family.words.predictor}"
             view.field("pc_sd_ratio" if spec.pc_sd is None else "pc_sd", label, step=1.0)
         elif spec.pc_sd is None:
             view.field("pc_sd_ratio", "The spatial sd is above, in noise sds", step=1.0)
         else:
-            view.field("pc_sd", f"The spatial sd is above, in {md(view.design.response.label)}")
+            scale = view.model.family.predictor_words(view.design.response.label)
+            view.field("pc_sd", f"The spatial sd is above, in {md(scale)}")
     view.field("pc_sd_probability", "With chance", place=chance, step=0.01)
-    if not view.model.family.has_noise:
+    if not view.model.family.relative_variances:
         return
     synced(
         st.toggle,

@@ -109,5 +109,5 @@ def _words(view: PriorView) -> dict[str, Any]:
         moments += [("alpha", "Design's shape (α)"), ("beta", "Design's scale (β)")]
         kernel = "median range" if view.model.kernel.has_range else "median correlation"
         held = f"These four are at the mean shares{f' and the {kernel}' if view.model.parameters else ''}."
-    w = parameter_words("w", counts=family.simulated_r2)
-    return {"r2": parameter_words("r2"), "w": w, "meaning": meaning, "moments": moments, "held": held}
+    w = parameter_words("w", family=family)
+    return {"r2": parameter_words("r2", family=family), "w": w, "meaning": meaning, "moments": moments, "held": held}

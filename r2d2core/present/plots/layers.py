@@ -56,7 +56,7 @@ def map_layers(posterior: Posterior) -> dict[str, dict[str, Layer]]:
     design, table, family = posterior.design, posterior.sites, posterior.model.family
     observed = response_layer(design, posterior.spec.family)
     response, predictor = observed.label, family.predictor_words(design.response.label)
-    subjects = _count_subjects(posterior) if family.discrete else {}
+    subjects = _count_subjects(posterior) if family.ratio_effects else {}
     grids = field_grids(posterior)
     if "theta_median" in table:
         meaning = f"In red places {predictor} is higher than the rest of the model predicts, and in blue ones lower."
@@ -70,7 +70,7 @@ def map_layers(posterior: Posterior) -> dict[str, dict[str, Layer]]:
             )
     fitted, residual = (site_means(design.sites, table[name].to_numpy()) for name in ("fitted", "residual"))
     leftover = "Observed minus fitted. Patches of one colour point to a pattern that the model has missed."
-    if not family.discrete:
+    if not family.ratio_effects:
         expected = Layer(f"Fitted {response}", fitted, "What the model expects, without the noise.")
         subjects["Fitted values"] = {"Value": expected}
     if observed.bounds is not None:

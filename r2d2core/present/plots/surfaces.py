@@ -35,8 +35,8 @@ def prediction_layers(prediction: Prediction) -> dict[str, Layer]:
             layers[name] = Layer(name, column("ratio_median"), "The spatial effect as a multiplier, exp(θ).")
         return layers | _interval(prediction, "theta", "θ", centred=True)
 
-    if model.family.discrete:
-        prefix, subject = words.mean, f"{words.mean} of {response.name}"
+    if model.family.ratio_effects:
+        prefix, subject = words.column or words.mean, f"{words.mean} of {response.name}"
         spread = Layer(f"Sd of the {words.mean}", column(f"{prefix}_sd"), f"The posterior sd of the {subject}.")
         meaning, exceeds = f"The posterior median of the {subject}.", f"the {words.mean}"
     else:
@@ -46,14 +46,15 @@ def prediction_layers(prediction: Prediction) -> dict[str, Layer]:
     layers = {ESTIMATE: Layer(f"Median {subject}", column(f"{prefix}_median"), meaning), UNCERTAINTY: spread}
     if prediction.threshold is not None:
         level = f"{prediction.threshold:g}"
-        label = f"P({words.mean if model.family.discrete else subject} > {level})"
+        label = f"P({words.mean if model.family.ratio_effects else subject} > {level})"
         chance = f"The chance that {exceeds} is above {level}."
         layers[EXCEEDANCE] = Layer(label, column("p_exceed"), chance, 0.5, (0, 1))
     layers |= _interval(prediction, prefix, subject)
-    if model.family.discrete:
+    if model.family.ratio_effects:
         size = model.family.size_column(model.spec)
-        expected = "The mean of a new count" + (f", at each row's {size}." if size else ".")
-        layers["Expected count"] = Layer(f"Expected {response.name}", column("mean"), expected)
+        kind = "count" if model.family.discrete else "value"
+        expected = f"The mean of a new {kind}" + (f", at each row's {size}." if size else ".")
+        layers[f"Expected {kind}"] = Layer(f"Expected {response.name}", column("mean"), expected)
     else:
         if response.transform != "none":
             modelled = Layer(f"Mean {response.label}", column("mean"), "Before the transform is undone.")

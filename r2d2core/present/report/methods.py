@@ -8,6 +8,7 @@ from r2d2core.model.components import Model
 from r2d2core.model.data.row_facts import bounds_words
 from r2d2core.model.terms import TERMS
 from r2d2core.results.checks.checking import Checks
+from r2d2core.priors.dispersion import dispersion_sentences
 from r2d2core.results.posterior import Posterior
 from r2d2core.sampling.samplers import choose_sampler
 from r2d2core.solvers.solver import SOLVERS

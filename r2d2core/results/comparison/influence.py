@@ -44,7 +44,8 @@ def conflict_in(posterior: Posterior) -> Conflict | None:
         return None
     belief, r2, exact = r2_family(spec), posterior.draws["r2"], spec.construction == "exact"
     conflict = find_conflict(belief, r2, exact=exact)
-    if conflict is None and exact and covariates_explain_more(belief, posterior.design.x, posterior.design.y):
+    design, normal = posterior.design, posterior.model.family.conjugate
+    if conflict is None and exact and normal and covariates_explain_more(belief, design.x, design.y):
         return Conflict("higher", 1 - float(belief.cdf(np.median(r2))))
     return conflict
 

@@ -33,10 +33,10 @@ def first_of(fits: Fits) -> Posterior:
 def response_words(fit: Posterior) -> str:
     """Such as 'log(zinc)' or 'cases (Poisson, exposure births)'."""
     label, family = fit.design.response.label, fit.model.family
-    if family.conjugate:
+    if not family.ratio_effects:
         return label
     size = family.size_column(fit.spec)
-    return f"{label} ({family.name.capitalize()}" + (f", {family.words.size} {size})" if size else ")")
+    return f"{label} ({family.words.title[0].upper()}{family.words.title[1:]}" + (f", {family.words.size} {size})" if size else ")")
 
 
 def same_scale(one: Posterior, other: Posterior) -> bool:
@@ -45,10 +45,10 @@ def same_scale(one: Posterior, other: Posterior) -> bool:
 
 
 def same_observations(one: Posterior, other: Posterior) -> bool:
-    """Whether they predict the same numbers. The probability of a count is never set against a density."""
+    """Whether they predict the same numbers. The probability of a count or a zero is never set against a density."""
     a, b = one.design, other.design
     return (
-        one.model.family.discrete == other.model.family.discrete
+        np.array_equal(one.model.family.has_mass(a.y), other.model.family.has_mass(b.y))
         and np.array_equal(a.rows, b.rows)
         and np.array_equal(one.model.facts.side, other.model.facts.side)
         and _close(a.response.to_modelled(a.y), b.response.to_modelled(b.y))

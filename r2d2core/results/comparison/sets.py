@@ -79,6 +79,8 @@ def _priors(spec: ModelSpec) -> Iterator[Candidate]:
 def _sensitivity(spec: ModelSpec, design: Design, notes: list[str]) -> Iterator[Candidate]:
     model = build_model(spec, design)
     no_noise = "" if model.family.has_noise else "Counts have no noise variance"
+    if model.family.parameters:
+        no_noise = f"The {model.family.words.title} family has no inverse gamma prior on its noise"
     no_range = "" if model.kernel.has_range else "This model has no range"
     if model.kernel.has_range and "range_log_mean" not in model.prior.settings:
         no_range = f"The {model.prior.short_label} prior has its own prior on the range"
