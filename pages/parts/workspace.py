@@ -17,6 +17,7 @@ from r2d2core.model.data.build import build_design
 from r2d2core.model.data.roles import guess_roles
 from r2d2core.model.design import Design
 from r2d2core.model.families import FAMILIES
+from r2d2core.model.families.dispersed import DISPERSION_SETTINGS
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.prior import PRIORS
 from r2d2core.model.samples import SAMPLES
@@ -32,14 +33,12 @@ from r2d2core.tables.reading import read_table
 from r2d2core.tables.table import Table
 
 _PRIOR_ONLY = {"prior", "baseline", "intercept_mean", "intercept_variance", "noise_shape", "noise_scale"}
-_PRIOR_ONLY |= {"statements", "dispersion_median", "dispersion_log_sd"} | {
-    name for prior in PRIORS.values() for name in prior.settings
-}
+_PRIOR_ONLY |= {"statements", *DISPERSION_SETTINGS} | {name for prior in PRIORS.values() for name in prior.settings}
 DESIGN_SETTINGS = tuple(name for name in ModelSpec.model_fields if name not in _PRIOR_ONLY)
 """All that a `Design` depends on, beside the table."""
 PRIOR_SETTINGS = (*_PRIOR_ONLY, "raw_response")
 """The settings that the Prior page edits."""
-_BOUND_TO_DATA = (*DESIGN_SETTINGS, "shares", "range_median", "pc_range", "pc_sd", "baseline")
+_BOUND_TO_DATA = (*DESIGN_SETTINGS, "shares", "range_median", "pc_range", "pc_sd", "baseline", *DISPERSION_SETTINGS)
 """Settings in the names or units of one data set, which would be wrong for the next."""
 CLOSED_FORM_ONLY = ("construction", "r2_distribution")
 """Choices of the prior that a family with a simulated R² refuses, and for which the Prior page then has no control."""

@@ -35,7 +35,7 @@ def split_name(parameter: str) -> tuple[str, str | None]:
 
 
 def parameter_words(parameter: str, unit: str | None = None, family: Family | None = None) -> str:
-    """A parameter in plain words, with the `unit` of length where it is a distance. The default family is the Gaussian."""
+    """A parameter in plain words, with the `unit` of length where it is a distance. Gaussian by default."""
     kind, subject = split_name(parameter)
     words = (_MEANINGS if family is None else _meanings(family)).get(kind, kind) + (
         f", {unit}" if unit and kind in _LENGTHS else ""

@@ -45,7 +45,9 @@ def bounding_belief(spec: ModelSpec, design: Design) -> Remedy | None:
         for b in _SECOND_SHAPES
         if b > spec.b or a != spec.a or spec.belief or not stated
     )
-    belief = next((each for each in beliefs if (match_belief(curves, each) if curves else each).b > _OFFERED_TAIL), None)
+    belief = next(
+        (each for each in beliefs if (match_belief(curves, each) if curves else each).b > _OFFERED_TAIL), None
+    )
     if belief is None:
         return None
     if spec.belief:  # Named beliefs would overrule a and b.

@@ -194,7 +194,9 @@ SCENARIOS: dict[str, Scenario] = _core_scenarios() | {
     "negative-binomial": _dispersed("Negative binomial with an exposure", "negative-binomial", 2, 3, baseline=2.0),
     "gamma": _dispersed("Gamma, exact construction", "gamma", 4, construction="exact"),
     "tweedie": _dispersed("Tweedie with an exposure", "tweedie", 1, 2, baseline=2.0),
-    "beta": _dispersed("Beta, exact construction", "beta", 60, baseline=0.4, construction="exact", intercept_mean=0, b=8),
+    "beta": _dispersed(
+        "Beta, exact construction", "beta", 60, baseline=0.4, construction="exact", intercept_mean=0, b=8
+    ),
     "student": _dispersed("Student t", "student", 0.5),
     "gibbs": Scenario(
         "The Gibbs sampler, groups, repeated sites",

@@ -13,7 +13,7 @@ from pages.parts.workspace import Workspace
 from r2d2core.base.spreadsheet import csv_bytes
 from r2d2core.base.text import duration
 from r2d2core.present.plots.charts import Chart, chart_figure
-from r2d2core.present.plots.checks import fold_layer, held_out_chart, histogram_chart, variogram_chart
+from r2d2core.present.plots.checks import fold_layer, held_out_chart, histogram_chart, residual_chart, variogram_chart
 from r2d2core.present.sentences.checks import READINGS, score_table
 from r2d2core.results.checks.checking import METHODS, Checks
 from r2d2core.results.checks.settings import CheckSettings
@@ -61,12 +61,15 @@ def show_checks(opened: OpenRun, checks: Checks) -> None:
     st.markdown("**Scores of rows that were held out**, ± one standard error")
     st.table(score_table(checks).map(md), border="horizontal", hide_index=True)
 
-    left, right = st.columns(2, gap="large")
-    _panel(left, "histogram", "Does the model reproduce the data?", histogram_chart(model, checks.histogram))
+    panels = [("histogram", "Does the model reproduce the data?", histogram_chart(model, checks.histogram))]
     if checks.variogram is not None:
-        _panel(right, "variogram", "Does it have the spatial pattern right?", variogram_chart(model, checks.variogram))
-    for column, (method, scores) in zip(st.columns(2, gap="large"), checks.by_method.items(), strict=False):
-        _panel(column, method, METHODS[method], held_out_chart(model, scores))
+        panels += [("variogram", "Does it have the spatial pattern right?", variogram_chart(model, checks.variogram))]
+    panels += [(method, METHODS[method], held_out_chart(model, scores)) for method, scores in checks.by_method.items()]
+    if residuals := residual_chart(checks.loo):
+        panels += [("residuals", "Does the family fit the scatter?", residuals)]
+    for first in range(0, len(panels), 2):
+        for column, panel in zip(st.columns(2, gap="large"), panels[first : first + 2], strict=False):
+            _panel(column, *panel)
 
     st.caption(md(" ".join(checks.notes)))
     if checks.cross_validation is not None and model.design.sites.located:

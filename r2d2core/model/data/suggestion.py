@@ -8,13 +8,13 @@ from scipy import stats
 from r2d2core.base.arrays import Floats
 from r2d2core.base.text import counted, number, quote
 from r2d2core.model.families import FAMILIES
+from r2d2core.model.families.beta import Beta, are_percentages
 from r2d2core.model.families.binomial import Binomial
 from r2d2core.model.families.gamma import Gamma
 from r2d2core.model.families.negative_binomial import NegativeBinomial
 from r2d2core.model.families.poisson import Poisson
-from r2d2core.model.families.tweedie import Tweedie
-from r2d2core.model.families.beta import Beta, are_percentages
 from r2d2core.model.families.student import Student, robust_centre_and_scale
+from r2d2core.model.families.tweedie import Tweedie
 from r2d2core.model.remedy import Remedy
 from r2d2core.model.response_scale import TRANSFORMS
 from r2d2core.model.spec import ModelSpec

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from r2d2core.base.text import number
 from r2d2core.model.components import Model
@@ -12,6 +13,7 @@ from r2d2core.present.plots.theme import NEUTRAL, POSITIVE, POSTERIOR, PRIOR
 from r2d2core.results.checks.scores import Scores
 
 _MOST_MARKS = 3000
+_ONLY_ZEROS = 1e-300
 
 
 def histogram_chart(model: Model, histogram: pd.DataFrame) -> Chart:
@@ -21,6 +23,10 @@ def histogram_chart(model: Model, histogram: pd.DataFrame) -> Chart:
         x = np.arange(len(low), dtype=float)
         spans = [f"{a:.0f}" if b == a + 1 else f"{a:.0f}–{b - 1:.0f}" for a, b in zip(low, high, strict=True)]
         ticks = dict(enumerate([*spans[:-1], f"{low[-1]:.0f}+"]))
+    elif not np.allclose(np.diff(low), high[0] - low[0], atol=0):
+        x = np.arange(len(low), dtype=float)
+        spans = ["0" if a == 0 and b < _ONLY_ZEROS else f"to {number(b)}" for a, b in zip(low, high, strict=True)]
+        ticks = dict(enumerate([*spans[:-1], "more"]))
     whiskers = np.minimum(ends[0], mean), np.maximum(ends[1], mean)
     simulated = Series("dots", "Simulated from the fit, 95% range", x, mean, POSTERIOR, whiskers)
     series = Series("bars", "Data", x, observed, NEUTRAL), simulated
@@ -61,6 +67,26 @@ def held_out_chart(model: Model, scores: Scores) -> Chart:
     series = (Series("dashes", "", ends, ends, NEUTRAL), *marks)
     unseen = "its fold" if "fold" in table else "the row"
     return Chart(Axis(f"Predicted without {unseen}{sample}"), Axis(f"Observed {label}"), series)
+
+
+def residual_chart(scores: Scores) -> Chart | None:
+    """A normal quantile plot, with the 95% range of each order statistic. None for checks saved without residuals."""
+    if "quantile_residual" not in scores.pointwise:
+        return None
+    table, count = scores.pointwise.sort_values("quantile_residual"), len(scores.pointwise)
+    ranks = np.arange(1, count + 1)
+    if count > _MOST_MARKS:  # Evenly along the axis, which keeps every row of both tails.
+        ranks = np.unique(np.ceil(count * special.ndtr(np.linspace(-6, 6, _MOST_MARKS))).astype(int))
+    low, expected, high = special.ndtri(special.betaincinv(ranks, count + 1 - ranks, [[0.025], [0.5], [0.975]]))
+    shown = table.iloc[ranks - 1]
+    residuals = shown["quantile_residual"].to_numpy()
+    hover = [f"Row {row}: {residual:.2f}" for row, residual in zip(shown["row"], residuals, strict=True)]
+    series = (
+        Series("band", "", expected, expected, NEUTRAL, (low, high)),
+        Series("dashes", "Expected, 95% band", expected, expected, NEUTRAL),
+        Series("marks", "Rows", expected, residuals, POSTERIOR, hover=hover),
+    )
+    return Chart(Axis("Normal quantile"), Axis("Quantile residual"), series)
 
 
 def fold_layer(model: Model, scores: Scores) -> Layer:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from r2d2core.base.spreadsheet import csv_bytes
 from r2d2core.model.components import Model
-from r2d2core.present.plots.checks import held_out_chart, histogram_chart, variogram_chart
+from r2d2core.present.plots.checks import held_out_chart, histogram_chart, residual_chart, variogram_chart
 from r2d2core.present.report.blocks import Picture
 from r2d2core.present.report.drawing import draw_charts, render
 from r2d2core.present.sentences.checks import READINGS
@@ -20,6 +20,8 @@ def check_pictures(model: Model, checks: Checks) -> Iterator[Picture]:
     yield Picture("held-out", " ".join(readings), partial(draw_charts, charts))
     histogram = partial(draw_charts, [histogram_chart(model, checks.histogram)])
     yield Picture("histogram", f"Posterior predictive check. {READINGS['histogram']}", histogram)
+    if residuals := residual_chart(checks.loo):
+        yield Picture("residuals", f"Quantile residuals. {READINGS['residuals']}", partial(draw_charts, [residuals]))
     if checks.variogram is not None:
         variogram = partial(draw_charts, [variogram_chart(model, checks.variogram)])
         yield Picture("variogram", f"Variograms. {READINGS['variogram']}", variogram)

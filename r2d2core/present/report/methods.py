@@ -7,8 +7,8 @@ from r2d2core.base.version import __version__
 from r2d2core.model.components import Model
 from r2d2core.model.data.row_facts import bounds_words
 from r2d2core.model.terms import TERMS
-from r2d2core.results.checks.checking import Checks
 from r2d2core.priors.dispersion import dispersion_sentences
+from r2d2core.results.checks.checking import Checks
 from r2d2core.results.posterior import Posterior
 from r2d2core.sampling.samplers import choose_sampler
 from r2d2core.solvers.solver import SOLVERS
@@ -25,6 +25,7 @@ def methods_paragraph(posterior: Posterior, checks: Checks | None, version: str 
         _model(model),
         *_row_facts(model),
         *model.prior.methods_sentences(model),
+        *dispersion_sentences(model),
         *_sampling(posterior, version),
     ]
     if checks is not None:

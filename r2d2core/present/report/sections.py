@@ -118,7 +118,7 @@ def prior(posterior: Posterior) -> Iterator[Block]:
     yield Picture("prior", caption, partial(draw_charts, charts, 2, 2.2))
     lines = [(name, *np.quantile(values, [0.05, 0.5, 0.95])) for name, values in r2.items()]
     frame = pd.DataFrame(lines, columns=["Distribution", "5%", "Median", "95%"])
-    yield Listing("R2", "Variance explained (R²).", frame)
+    yield Listing("R2", f"{fitted_words(posterior, 'r2')}.", frame)
     if len(spec.belief) > 1 and posterior.model.prior.takes_belief:
         found = Sensitivity(Reweighter(posterior))
         caption = "Medians and 95% intervals under the pool, and under each belief alone by reweighting."
@@ -171,7 +171,7 @@ def maps(posterior: Posterior, prediction: Prediction | None) -> Iterator[Block]
             yield Picture(f"field-{number + 1}", _explained(pair), partial(draw_maps, sites, pair))
         pair = [next(iter(subjects[name].values())) for name in ("Fitted values", "Residuals")]
         yield Picture("fitted", _explained(pair), partial(draw_maps, sites, pair))
-        if posterior.model.family.discrete:
+        if posterior.model.family.ratio_effects:
             above = exceedance_layer(posterior, posterior.model.overall_rate)
             caption = f"{above.meaning} That level is the overall one."
             yield Picture("exceedance", caption, partial(draw_maps, sites, [above]))

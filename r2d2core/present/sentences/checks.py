@@ -16,6 +16,10 @@ READINGS = {
         "The residuals, which are what the covariates and groups leave of the data, should stay within the fitted "
         "band; if they do not, try another kernel."
     ),
+    "residuals": (
+        "Each row's quantile residual, from predicting it without itself, against a normal sample's. The marks should "
+        "mostly stay in the band; if the ends bend away, try another family."
+    ),
     "loo": (
         "Each row is predicted from all the others, as when filling a gap between sampled sites: about 95% should "
         "fall inside their interval."

@@ -24,7 +24,7 @@ SMALLEST_CLEAR_ELPD = 4
 
 _FIRST = {"r2": 0, "beta": 1}
 _OF_R2D2 = ("w", "phi")
-_UNLISTED = ("intercept", "beta_std", "rate_ratio", "odds_ratio")
+_UNLISTED = ("intercept", "beta_std", "rate_ratio", "mean_ratio", "odds_ratio")
 _TOLD_ELSEWHERE = {"formula", "response", "transform", "prior", *BELIEF_SETTINGS, "construction", "statements"}
 
 

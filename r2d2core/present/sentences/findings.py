@@ -67,7 +67,8 @@ def _factor(value: float) -> str:
 
 def _explained(posterior: Posterior) -> list[str]:
     low, median, high = map(percent, np.quantile(posterior.draws["r2"], _LEVELS))
-    label = posterior.model.family.mean_words(posterior.design.response.label)
+    family, response = posterior.model.family, posterior.design.response.label
+    label = f"{response} on the {family.r2_scale} scale" if family.r2_scale else family.mean_words(response)
     interval = f"the whole 95% interval is {low}" if low == high else f"95% interval {low} to {high}"
     return [f"The model explains {median} of the variance in {label} ({interval})."]
 
@@ -160,7 +161,7 @@ def _slopes(posterior: Posterior) -> list[str]:
 
 def _exceeding(posterior: Posterior) -> list[str]:
     model = posterior.model
-    if not model.family.discrete:
+    if not model.family.ratio_effects:
         return []
     chances, mean = posterior.sites["p_above_overall"], model.family.words.mean
     above, below = int((chances >= CLEAR).sum()), int((chances <= 1 - CLEAR).sum())

@@ -15,7 +15,7 @@ _WITH_PRODUCTS = (
 
 def fitted_words(posterior: Posterior, parameter: str) -> str:
     """`parameter_words` in the units and the family of a fit."""
-    return parameter_words(parameter, posterior.design.sites.unit, counts=not posterior.model.family.has_noise)
+    return parameter_words(parameter, posterior.design.sites.unit, posterior.model.family)
 
 
 def round_steps(design: Design) -> list[float]:

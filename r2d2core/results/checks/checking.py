@@ -10,7 +10,7 @@ from r2d2core.model.design import Design
 from r2d2core.results.checks import bounds
 from r2d2core.results.checks.cross_validation import cross_validate, folds_of_rows
 from r2d2core.results.checks.loo import leave_one_out
-from r2d2core.results.checks.replicates import replicated_histogram
+from r2d2core.results.checks.replicates import replicated_histogram, replicated_zeros
 from r2d2core.results.checks.scores import Scores
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.results.checks.variogram import variograms
@@ -21,6 +21,8 @@ from r2d2core.solvers.solver import build_solver
 METHODS = {"loo": "Leave-one-out", "cross_validation": "Blocked cross-validation"}
 
 _FEWEST_SIMULATIONS, _MOST_SIMULATIONS = 40, 400
+_ZEROS_SLACK = 0.005
+"""With very many rows the band is narrow, and a miss by less than this matters to no one."""
 _BUDGET = 1e11
 """In the units of `Solver.cost`."""
 
@@ -35,6 +37,7 @@ class Checks:
     cross_validation: Scores | None
     settings: CheckSettings
     remarks: tuple[str, ...]
+    zeros: pd.DataFrame | None = None
 
     @property
     def by_method(self) -> dict[str, Scores]:
@@ -52,16 +55,29 @@ class Checks:
         """Every table, by the stem of its file's name."""
         tables = {"scores": self.scores} | {name: scores.pointwise for name, scores in self.by_method.items()}
         return tables | {
-            name: table for name in ("histogram", "variogram") if (table := getattr(self, name)) is not None
+            name: table for name in ("histogram", "variogram", "zeros") if (table := getattr(self, name)) is not None
         }
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*(note for scores in self.by_method.values() for note in scores.notes), *self.remarks)
+        of_scores = (note for scores in self.by_method.values() for note in scores.notes)
+        return (*self._of_zeros(missed=False), *of_scores, *self.remarks)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(warning for scores in self.by_method.values() for warning in scores.warnings)
+        of_scores = (warning for scores in self.by_method.values() for warning in scores.warnings)
+        return (*self._of_zeros(missed=True), *of_scores)
+
+    def _of_zeros(self, *, missed: bool) -> tuple[str, ...]:
+        """A sentence on the share of zeros, if the fit has `missed` it or has not."""
+        if self.zeros is None:
+            return ()
+        observed, low, high = self.zeros[["observed", "q2.5", "q97.5"]].iloc[0]
+        if not (observed or high) or missed == (low - _ZEROS_SLACK <= observed <= high + _ZEROS_SLACK):
+            return ()
+        found = f"{observed:.1%} of the rows are 0, and the fit simulates {low:.1%} to {high:.1%} (95% range)."
+        advice = f" It has too {'few' if observed > high else 'many'} zeros, so compare another family or covariate."
+        return (found + advice if missed else found,)
 
     def are_of(self, design: Design) -> bool:
         """Whether they score these rows and this response."""
@@ -103,4 +119,5 @@ def _without_refits(posterior: Posterior, progress: Reporter) -> Checks:
     variogram, notes = variograms(posterior, draws, solver, rng, progress)
     notes += (bounds.NOTE,) if posterior.model.facts.censored.any() else ()
     remarks = (f"The bands come from {len(draws)} simulated data sets.", *notes, *solver.notes[:1])
-    return Checks(replicated_histogram(draws, rng), variogram, loo, None, CheckSettings(folds=0), remarks)
+    histogram, zeros = replicated_histogram(draws, rng), replicated_zeros(draws, rng)
+    return Checks(histogram, variogram, loo, None, CheckSettings(folds=0), remarks, zeros)

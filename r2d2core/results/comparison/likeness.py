@@ -36,7 +36,9 @@ def response_words(fit: Posterior) -> str:
     if not family.ratio_effects:
         return label
     size = family.size_column(fit.spec)
-    return f"{label} ({family.words.title[0].upper()}{family.words.title[1:]}" + (f", {family.words.size} {size})" if size else ")")
+    return f"{label} ({family.words.title[0].upper()}{family.words.title[1:]}" + (
+        f", {family.words.size} {size})" if size else ")"
+    )
 
 
 def same_scale(one: Posterior, other: Posterior) -> bool:

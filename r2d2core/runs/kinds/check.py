@@ -77,7 +77,7 @@ class CheckJob(FollowUp[CheckSettings, Checks]):
         scores = {name: Scores(tables[name], *map(tuple, said)) for name, said in facts["scores"].items()}
         held_out = scores["loo"], scores.get("cross_validation")
         settings, remarks = CheckSettings(**facts["settings"]), tuple(facts["remarks"])
-        checks = Checks(tables["histogram"], tables.get("variogram"), *held_out, settings, remarks)
+        checks = Checks(tables["histogram"], tables.get("variogram"), *held_out, settings, remarks, tables.get("zeros"))
         _ = checks.scores  # Tables that lack a column fail here, and not on some page.
         return checks
 

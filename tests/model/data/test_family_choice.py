@@ -1,0 +1,76 @@
+"""Which family a response's values point to, and which values each family refuses."""
+
+import numpy as np
+import pytest
+
+from r2d2core.base.errors import InputError
+from r2d2core.model.data.build import build_design
+from r2d2core.model.data.suggestion import suggest_family
+from r2d2core.model.spec import ModelSpec
+from r2d2core.tables.reading import read_table
+from tests.factories import simulated_frame
+
+RNG = np.random.default_rng(0)
+NORMAL, SHARES = RNG.normal(size=200), RNG.beta(2, 5, 200)
+
+
+def inputs(values, name="y", **settings):
+    frame = simulated_frame(len(values), 1).assign(**{name: values})
+    return read_table(frame), ModelSpec(response=name, coords=("east", "north"), **settings)
+
+
+@pytest.mark.parametrize(
+    ("values", "settings", "family", "reason"),
+    [
+        (NORMAL > 0, {}, "binomial", "always 0 or 1"),
+        (RNG.poisson(2, 200), {}, "poisson", "not far above"),
+        (RNG.negative_binomial(1, 0.1, 200), {"family": "poisson"}, "negative-binomial", "times their mean"),
+        (np.exp(NORMAL), {}, "gamma", "long upper tail"),
+        (np.exp(NORMAL) * (np.arange(200) % 4 > 0), {"family": "gamma"}, "tweedie", "0 in 25% of the rows"),
+        (SHARES, {}, "beta", "between 0 and 1"),
+        (100 * SHARES, {"name": "cover"}, "beta", "percentages"),
+        (np.append(NORMAL + 20, 90), {}, "student", "1 value more than 5 robust sds"),
+    ],
+)
+def test_a_family_is_suggested_with_its_reason_until_it_is_chosen(values, settings, family, reason):
+    table, spec = inputs(values.astype(float), **settings)
+    remedy = suggest_family(table, spec)
+    assert remedy.changes == {"family": family}
+    assert reason in remedy.sentence
+    build_design(table, chosen := spec.replace(**remedy.changes))
+    assert suggest_family(table, chosen) is None
+
+
+@pytest.mark.parametrize(
+    ("values", "settings"),
+    [(NORMAL, {}), (np.round(300 + 20 * NORMAL), {}), (np.exp(NORMAL), {"transform": "log"}), (NORMAL[:5] > 0, {})],
+)
+def test_ordinary_measurements_get_no_suggestion(values, settings):
+    assert suggest_family(*inputs(values.astype(float), **settings)) is None
+
+
+@pytest.mark.parametrize(
+    ("family", "scale", "value", "remedy"),
+    [
+        ("gamma", 1, 0, "'tweedie'"),
+        ("gamma", 1, -1, "'student'"),
+        ("tweedie", 1, -1, "'student'"),
+        ("beta", 1, 0, "'tweedie'"),
+        ("beta", 1, 1, "'binomial'"),
+        ("beta", 1, 35, "divide them by 100"),
+        ("beta", 100, 100, "percentages above 0 and below 100"),
+        ("beta", 100, 140, "'gamma'"),
+        ("negative-binomial", 0, 0.5, "'tweedie'"),
+    ],
+)
+def test_an_impossible_value_is_refused_by_row_with_the_family_that_takes_it(family, scale, value, remedy):
+    table, spec = inputs(np.where(np.arange(200) == 41, value, scale * SHARES), family=family)
+    with pytest.raises(InputError, match=f"row {table.rows[41]}") as refusal:
+        build_design(table, spec)
+    assert remedy in str(refusal.value)
+
+
+def test_only_a_new_family_needs_the_new_format():
+    assert ModelSpec(response="y", family="poisson").format == 1
+    assert "dispersion" not in ModelSpec(response="y", family="poisson").model_dump_json().replace("overdisp", "")
+    assert ModelSpec(response="y", family="gamma").format == 2
