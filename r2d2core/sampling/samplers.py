@@ -63,10 +63,8 @@ class Latent(SamplerPlan):
 
     def costs(self, model: Model, solver: SolverPlan, settings: FitSettings) -> Costs:
         of_solver = solver.latent_costs(model, settings)
-        step = 2 * latent.transition_cost(model, of_solver)
-        return Costs(
-            latent.tuning_cost(model, of_solver), step, latent.effective_draw_cost(model, of_solver) / step, 10
-        )
+        tuning = latent.tuning_cost(model, of_solver)
+        return Costs(tuning, latent.draw_cost(model, of_solver), latent.DRAWS_PER_EFFECTIVE, 10)
 
     def tune(self, model: Model, solver: Solver, rng: np.random.Generator, checkpoint: Checkpoint) -> Sampler:
         from r2d2core.sampling.latent.tuning import tune

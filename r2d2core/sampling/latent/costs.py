@@ -9,7 +9,9 @@ _MOVE_OVERHEAD, _LEAPFROG_OVERHEAD = 3e7, 2.5e6
 """Python's part."""
 _TUNING_FACTORISATIONS, _TUNING_TRANSITIONS = 130, 80
 """The first is for each entry of z that moves."""
-_USUAL_LEAPFROG_STEPS, _USUAL_DRAG, _TRANSITIONS_PER_EFFECTIVE_DRAW = 4, 1.0, 3.0
+_USUAL_LEAPFROG_STEPS, _USUAL_DRAG, DRAWS_PER_EFFECTIVE = 4, 1.0, 2.0
+_NEARLY_ALL, _FEW_ROWS, _TRANSITIONS_IF_FEW = 0.9, 500, 7
+"""A few hundred 0/1 values often leave a long tail in the signal's size."""
 
 
 def transition_cost(
@@ -26,9 +28,12 @@ def tuning_cost(model: Model, of_solver: tuple[float, float]) -> float:
     return surveying + _TUNING_TRANSITIONS * transition_cost(model, of_solver)
 
 
-def effective_draw_cost(model: Model, of_solver: tuple[float, float]) -> float:
-    """For a usual posterior. A long tail in the signal's size, as a few hundred 0/1 values leave, costs more."""
-    return _TRANSITIONS_PER_EFFECTIVE_DRAW * transition_cost(model, of_solver)
+def draw_cost(model: Model, of_solver: tuple[float, float]) -> float:
+    """Rows that bound the linear predictor on one side only, such as zeros, are what makes a posterior hard."""
+    one_sided = model.family.at_bound(model.design.y, model.size).mean()
+    if one_sided > _NEARLY_ALL and len(model.design) < _FEW_ROWS:
+        return _TRANSITIONS_IF_FEW * transition_cost(model, of_solver, drag=2 * _USUAL_DRAG)
+    return (1 + one_sided) * transition_cost(model, of_solver, drag=min(2 * one_sided, 1) * _USUAL_DRAG)
 
 
 def _factorisation_cost(model: Model, of_solver: tuple[float, float]) -> float:

@@ -44,7 +44,7 @@ _SUDDEN_ENOUGH = 0.7
 """Where this share of jumps is accepted at fixed u, a drag that doubles the cost is not worth it."""
 _DRAG, _LONG_DRAG, _LONG_MARCH = 2.0, 4.0, 4
 """In quarter turns. The long drag is for a tail of this many strides, where the likelihood is nearly a wall."""
-_ANOTHER_TRANSITION_BELOW, _TRANSITIONS_IN_A_LONG_TAIL = (0.85, 0.45), 5
+_ANOTHER_TRANSITION_BELOW, _TRANSITIONS_IN_A_LONG_TAIL = (0.85, 0.45), 8
 """A draw has one more transition for each of these shares of the pilot's jumps that is not accepted. The pilot is too
 short for a finer rule, and transitions beyond those that make draws independent are wasted."""
 
