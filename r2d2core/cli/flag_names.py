@@ -48,6 +48,7 @@ PLACEHOLDERS = {
     "regions": "FILE",
     "raster": "NAME=FILE",
     "hold": "NAME=VALUE",
+    "times": "TIME",
     "coords": "X Y",
     "crs": "CRS",
     "reference": "COL=LEVEL",

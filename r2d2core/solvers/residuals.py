@@ -15,9 +15,11 @@ from r2d2core.base.errors import InputError
 from r2d2core.geo.sites import Sites
 from r2d2core.model.components import Model
 from r2d2core.model.kernels.kernel import Kernel, Pairs
+from r2d2core.model.terms.term import Field
 from r2d2core.solvers.joining import joined_sites
 from r2d2core.solvers.kriging import JITTER
 from r2d2core.solvers.roots import cholesky
+from r2d2core.solvers.space_time.supports import support
 
 CLASSES = 24
 MOST_EXACT_SITES = 4000
@@ -55,22 +57,21 @@ def draw_residuals(
     model: Model, psi: Floats, new: Sites, rng: np.random.Generator, nugget: float = JITTER
 ) -> Residuals:
     """`Solver.residuals`. `nugget` is what the solver adds to a correlation of 1."""
-    fitted = model.cells
-    each = ((field.kernel.quickest(), psi[:, field.parameters]) for field in model.fields)
-    return Residuals(tuple(_residual(kernel, own, fitted, new, rng, nugget) for kernel, own in each))
+    return Residuals(
+        tuple(_residual(model, field, psi[:, field.parameters], new, rng, nugget) for field in model.fields)
+    )
 
 
-def _residual(
-    kernel: Kernel, psi: Floats, fitted: Sites, new: Sites, rng: np.random.Generator, nugget: float
-) -> Residual:
+def _residual(model: Model, field: Field, psi: Floats, new: Sites, rng: np.random.Generator, nugget: float) -> Residual:
     members, classes, stand_in = _classes(psi), Classes(), np.empty(len(psi), np.int64)
     for draws in members:
         stand_in[draws] = middle = draws[np.square(psi[draws] - psi[draws].mean(axis=0)).sum(axis=1).argmin()]
         start = classes[-1][1].stop if classes else 0
         classes.append((psi[middle], slice(start, start + len(draws))))
-    simulate = _in_sequence if kernel.by_distance else _at_once
-    values, place = simulate(kernel, classes, fitted, new, rng, nugget)
-    return Residual(values, place, np.argsort(np.concatenate(members)), stand_in)
+    fitted, new, index = support(model, field, new)
+    simulate = _in_sequence if model.kernel.by_distance else _at_once
+    values, place = simulate(field.kernel.quickest(), classes, fitted, new, rng, nugget)
+    return Residual(values, place[index], np.argsort(np.concatenate(members)), stand_in)
 
 
 def _classes(psi: Floats) -> list[Ints]:

@@ -13,6 +13,7 @@ from r2d2core.model.components import Model
 from r2d2core.solvers.dense import DensePlan
 from r2d2core.solvers.moments import Moments
 from r2d2core.solvers.regions.plan import MarkovKernel, RegionPlan
+from r2d2core.solvers.residuals import Residuals
 from r2d2core.solvers.space_time.plans import KroneckerPlan, ScatteredPlan
 
 CROSSOVER_ROWS, CROSSOVER_SITES = 800, 400
@@ -68,6 +69,9 @@ class Solver(Protocol):
 
         A variance is a fraction of the field's prior variance. Each new site is conditioned by itself.
         """
+
+    def residuals(self, psi: Floats, new: Sites, rng: np.random.Generator) -> Residuals:
+        """For each draw of psi, the fields drawn jointly at the new sites, less the means that `conditional` gives."""
 
 
 class FieldPosterior(Protocol):

@@ -17,6 +17,7 @@ from r2d2core.model.kernels.parameters import NU_BOUNDS, STRETCH_SD
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.pc import PC_RANGE_FRACTION
 from r2d2core.studies.formula_terms import curve_loadings, slope_loadings
+from r2d2core.studies.time_terms import draw_time_correlations
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,13 +101,19 @@ def draw_structure(spec: ModelSpec, design: Design, rng: np.random.Generator) ->
     parts += [Component(name, "group", z, np.eye(z.shape[1])) for name, z in slope_loadings(spec, design)]
 
     fields = {"spatial": np.ones(len(x))} | {f"varying:{name}": x[:, names.index(name)] for name in spec.varying}
-    parameters: dict[str, float] = {}
+    parameters, space = dict[str, float](), None
     for name, multiplier in fields.items() if KERNELS[spec.kernel].has_field else ():
         correlation, drawn = _draw_correlation(spec, design.sites, rng)
         values, vectors = np.linalg.eigh(correlation)
         loading = multiplier[:, None] * np.eye(len(design.sites))[design.sites.index]
         parts.append(Component(name, "field", loading, vectors * np.sqrt(np.maximum(values, 0))))
         parameters |= {key if name == "spatial" else f"{key}[{name}]": value for key, value in drawn.items()}
+        space = loading @ correlation @ loading.T if name == "spatial" else space
+    if design.timeline is not None:
+        correlations, parameters["tau"] = draw_time_correlations(spec, design.timeline, space, rng)
+        for name, correlation in correlations.items():
+            values, vectors = np.linalg.eigh(correlation)
+            parts.append(Component(name, "field", np.eye(len(x)), vectors * np.sqrt(np.maximum(values, 0))))
     return Structure(spec, parts, parameters)
 
 

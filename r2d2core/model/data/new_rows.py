@@ -20,7 +20,9 @@ from r2d2core.model.families import FAMILIES
 from r2d2core.model.formula.syntax import Group
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.spec import ModelSpec
+from r2d2core.model.timeline import Timeline, at_times
 from r2d2core.tables.table import Table
+from r2d2core.tables.times import read_times
 from r2d2core.tables.values import Grouping, Numbers, match_labels, read_labels, read_numbers
 
 _MARGIN = 0.05
@@ -39,7 +41,7 @@ class NewRows:
     coordinates: (N, 2) in the system of the fit, or NaN where they are not known.
     x: (n, p) standardised as in the fit.
     group_codes: (n, groups), with -1 for a gap, and -2, -3... for the levels that the fit did not see.
-    sites: the distinct locations of the n rows, on the scale of the fit.
+    sites: the distinct locations of the n rows, on the scale of the fit. With time they are cells.
     size: (n,) exposure or trials.
     fitted_site: (n,) the site of the fit that is at the same place, or -1.
     """
@@ -108,6 +110,8 @@ def encode_rows(
     size = _size(spec, findings)
     blocks = _blocks(spec.block, design.sites, findings) if spec.block else None
     sites, fitted_site, coordinates = _sites(spec, design.sites, crs and spec.replace(crs=crs).crs, blocks, findings)
+    if design.timeline is not None and design.timeline.name in table:
+        sites = at_times(sites, _times(design.timeline, findings))
 
     usable = findings.reasons == ""
     findings.flags[~usable] = ""
@@ -191,6 +195,23 @@ def _group(group: Grouping, written: Group, findings: _Findings) -> Ints | int:
             f"{name} is blank or new{which} in {counted((codes < 0).sum(), 'row')}; those get a fresh group effect."
         )
     return codes
+
+
+def _times(timeline: Timeline, findings: _Findings) -> Floats:
+    """With a stand-in where there is none."""
+    name, (first, last) = quote(timeline.name), timeline.values[[0, -1]]
+    times = read_times(findings.table, timeline.name, scale=timeline.scale)
+    findings.refuse(times.missing, f"no value for {name}")
+    findings.refuse(times.unreadable, f"{name} is not a time like {timeline.scale.example}")
+    findings.notes += [times.ambiguity.message] if times.ambiguity else []
+    outside = (times.values < first) | (times.values > last)
+    findings.flag(outside, "outside the fitted period")
+    if outside.any():
+        findings.notes.append(
+            f"Outside the fitted period: {counted(outside.sum(), 'row')}. There the trend and the changing effect fade "
+            "towards their averages."
+        )
+    return np.nan_to_num(times.values, nan=last)
 
 
 def _size(spec: ModelSpec, findings: _Findings) -> Floats | None:

@@ -1,6 +1,6 @@
 """`CheckSettings`: how a model is cross-validated."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -20,6 +20,9 @@ class CheckSettings(Options):
         ge=2,
         le=10_000_000,
         description=f"Blocks of neighbouring sites; fewer make a harder test. Default: {BLOCKS_PER_FOLD} to a fold.",
+    )
+    leave_out: Literal["sites", "times"] = Field(
+        default="sites", description="With a time: a fold holds blocks of sites at all times, or runs of times."
     )
 
     @property

@@ -37,6 +37,13 @@ class Rows:
     def __len__(self) -> int:
         return len(self.x)
 
+    @property
+    def cells(self) -> Sites:
+        """`sites`, each with the number of the fitted site at its place."""
+        parent = np.full(len(self.sites), -1)
+        parent[self.sites.index] = self.fitted_site
+        return self.sites if self.sites.times is None else replace(self.sites, parent=parent)
+
     def take(self, rows: np.ndarray | slice) -> "Rows":
         sites = take_sites(self.sites, self.sites.index[rows])
         return Rows(self.x[rows], self.group_codes[rows], sites, self.size[rows], self.fitted_site[rows])
@@ -139,14 +146,20 @@ class Draws:
             means += multiplier * mean
             variances += multiplier**2 * variance
             if field.slope_of is None:
-                theta = Normals(response.scale * mean, response.scale**2 * variance)
+                own = Normals(response.scale * mean, response.scale**2 * variance)
+                theta = own if theta is None else Normals(theta.means + own.means, theta.variances + own.variances)
         signal = Normals(response.to_modelled(means), response.scale**2 * variances)
         scatter = response.scale**2 * (self.scatter[:, None] if facts is None else facts.noise(self.scatter[:, None]))
         return Predictive(theta, signal, replace(signal, variances=signal.variances + scatter), self.family)
 
+    @property
+    def are_kriged(self) -> bool:
+        """Whether a new row can have values of the fields that the fit has not drawn."""
+        return self.model.kernel.reaches_new_sites or self.model.design.timeline is not None
+
     def fields_at(self, rows: Rows, solver: Solver) -> tuple[Floats, Floats]:
-        if not self.model.kernel.reaches_new_sites:
+        if not self.are_kriged:
             values = self.fields[:, :, rows.fitted_site].astype(float)
             return values, np.zeros_like(values)
-        means, fractions = solver.conditional(self.psi, self.fields, rows.sites)
+        means, fractions = solver.conditional(self.psi, self.fields, rows.cells)
         return means.take(rows.sites.index, axis=2), fractions.take(rows.sites.index, axis=2)

@@ -40,7 +40,7 @@ def joint_predictor(draws: Draws, rows: Rows, solver: Solver, rng: np.random.Gen
 def _one_pass(draws: Draws, rows: Rows, solver: Solver, rng: np.random.Generator) -> Iterator[tuple[Ints, Floats]]:
     model, sds = draws.model, np.sqrt(draws.variances)
     with one_blas_thread():
-        residuals = solver.residuals(draws.psi, rows.sites, rng) if model.kernel.reaches_new_sites else Residuals(())
+        residuals = solver.residuals(draws.psi, rows.cells, rng) if draws.are_kriged else Residuals(())
     fresh = [_FreshEffects.of(draws, number, rows, rng) for number in range(len(model.low_rank))]
 
     def with_fields(chosen: Ints) -> Floats:

@@ -28,7 +28,8 @@ def pieces(draws: Draws, rows: Rows, solver: Solver) -> list[Ints]:
     for bit in reversed(range(_BITS)):
         for axis in cells.T:
             code = 2 * code + (axis >> bit & 1)
-    order = np.argsort(code, kind="stable")
+    times = rows.sites.times
+    order = np.argsort(code, kind="stable") if times is None else np.lexsort((code, times[rows.sites.index]))
     return [order[chunk] for chunk in draws.chunks(len(rows), solver)]
 
 

@@ -1,11 +1,19 @@
 """`PredictSettings`: what is asked of a prediction."""
 
-from pydantic import Field
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
 
 from r2d2core.base.options import Options
 
 MAX_GRID_CELLS = 1_000_000
 USUAL_CELLS, USUAL_RASTER_CELLS = 5000, 250_000
+
+
+def _as_texts(times: Any) -> tuple[str, ...]:
+    """From Python a time may be a number or a date, alone or in a list."""
+    return tuple(map(str, times if isinstance(times, Iterable) and not isinstance(times, str) else [times]))
 
 
 class PredictSettings(Options):
@@ -19,6 +27,9 @@ class PredictSettings(Options):
     crs: str = Field(
         default="auto",
         description="What the new coordinates are, if not those of the fit: lonlat or EPSG:N. Geodata needs none.",
+    )
+    times: Annotated[tuple[str, ...], BeforeValidator(_as_texts)] = Field(
+        default=(), description="A time to predict at, for places without one, or 'all'. Default: the last fitted."
     )
     hold: dict[str, str] = Field(
         default={}, description="Hold a covariate at this value everywhere: a number, a level, or 'mean'."

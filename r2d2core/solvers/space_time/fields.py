@@ -19,6 +19,7 @@ from scipy import sparse
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.model.components import Model
 from r2d2core.model.kernels.separable import Separable
+from r2d2core.solvers.kriging import JITTER
 from r2d2core.solvers.moments import Moments
 
 _LEAST_SD = 1e-50
@@ -29,6 +30,12 @@ _LEAST_INNOVATION = 1e-10
 def separable_kernels(model: Model) -> list[Separable]:
     kernels = [field.kernel.quickest() for field in model.fields]
     return [kernel for kernel in kernels if isinstance(kernel, Separable)]
+
+
+def nugget(model: Model) -> float:
+    """The smoother the kernel, the wilder the weights on close neighbours, until conditioning breaks down."""
+    smoothness = getattr(model.kernel, "smoothness", 0.5)
+    return 1e-6 if smoothness > 4 else 1e-8 if smoothness > 2.5 else JITTER
 
 
 def cell_times(model: Model) -> Ints:

@@ -19,8 +19,9 @@ from r2d2core.model.components import Model
 from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.solvers.kriging import JITTER
 from r2d2core.solvers.moments import Moments
+from r2d2core.solvers.residuals import Residuals, draw_residuals
 from r2d2core.solvers.roots import cholesky
-from r2d2core.solvers.space_time.fields import TimeCorrelations, Values, carried_over, separable_kernels
+from r2d2core.solvers.space_time.fields import TimeCorrelations, Values, carried_over, nugget, separable_kernels
 from r2d2core.solvers.space_time.grid import Grid
 from r2d2core.solvers.space_time.kriging import TimeKriging
 from r2d2core.solvers.space_time.plans import KroneckerPlan
@@ -60,6 +61,9 @@ class KroneckerSolver:
 
     def conditional(self, psi: Floats, fields: Floats, new: Sites) -> tuple[Floats, Floats]:
         return self._kriging(psi, fields, new)
+
+    def residuals(self, psi: Floats, new: Sites, rng: np.random.Generator) -> Residuals:
+        return draw_residuals(self.model, psi, new, rng, nugget(self.model))
 
     def split(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Views of z, (times, block, columns), and of the border."""

@@ -14,20 +14,14 @@ from r2d2core.base.arrays import Floats, Ints
 from r2d2core.geo.sites import Sites, some_sites
 from r2d2core.model.components import Model
 from r2d2core.model.kernels.kernel import Kernel
+from r2d2core.solvers.space_time.fields import nugget
 from r2d2core.solvers.vecchia.cliques import Cliques
 from r2d2core.solvers.vecchia.ordering import NONE, earlier_neighbours
 
-NUGGET = 1e-10
 _STEPS_ACROSS = 6.0
 """So many usual gaps in time count as far as the usual distance between the sites of one time."""
 _APART = 1e3
 """A distance, in study areas, that puts every site of one time before any of another."""
-
-
-def nugget(model: Model) -> float:
-    """The smoother the kernel, the wilder the weights on close neighbours, until conditioning breaks down."""
-    smoothness = getattr(model.kernel, "smoothness", 0.5)
-    return 1e-6 if smoothness > 4 else 1e-8 if smoothness > 2.5 else NUGGET
 
 
 def placings(model: Model, cells: Sites) -> list[Floats]:
@@ -75,6 +69,6 @@ class NearestCells:
         self._cliques = Cliques(replace(near, **joined), len(near) + np.arange(len(new)), self._local)
 
     def __call__(self, kernel: Kernel, psi: Floats, values: Floats) -> tuple[Floats, Floats]:
-        weights, variances = self._cliques.regress(kernel, psi, self._nugget)
+        weights, variances = self._cliques.regress(kernel.quickest(), psi, self._nugget)
         entries = weights.ravel(), np.maximum(self._local, 0).ravel(), np.arange(len(weights) + 1) * weights.shape[1]
         return (sparse.csr_array(entries, (len(weights), len(self._used))) @ values.T[self._used]).T, variances

@@ -16,11 +16,20 @@ from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import Sites, some_sites
 from r2d2core.model.components import Model
+from r2d2core.solvers.kriging import JITTER
 from r2d2core.solvers.moments import Moments, prior_uses_moments
-from r2d2core.solvers.space_time.fields import TimeCorrelations, Values, carried_over, cell_times, separable_kernels
+from r2d2core.solvers.residuals import Residuals, draw_residuals
+from r2d2core.solvers.space_time.fields import (
+    TimeCorrelations,
+    Values,
+    carried_over,
+    cell_times,
+    nugget,
+    separable_kernels,
+)
 from r2d2core.solvers.space_time.frontal import Dissection, FrontalCholesky
 from r2d2core.solvers.space_time.kriging import TimeKriging
-from r2d2core.solvers.space_time.neighbours import NUGGET, earlier_cells, nugget
+from r2d2core.solvers.space_time.neighbours import earlier_cells
 from r2d2core.solvers.space_time.plans import ScatteredPlan
 from r2d2core.solvers.space_time.row_sample import SAMPLED_ROWS, RowSample
 from r2d2core.solvers.sparse_fields import in_bundles
@@ -75,6 +84,9 @@ class ScatteredSolver:
     def conditional(self, psi: Floats, fields: Floats, new: Sites) -> tuple[Floats, Floats]:
         return self._kriging(psi, fields, new)
 
+    def residuals(self, psi: Floats, new: Sites, rng: np.random.Generator) -> Residuals:
+        return draw_residuals(self.model, psi, new, rng, self.nugget)
+
     @cached_property
     def notes(self) -> tuple[str, ...]:
         model = self.model
@@ -82,7 +94,7 @@ class ScatteredSolver:
             f"A nearest-neighbour (Vecchia) approximation was used, with up to {self.neighbours} neighbours in space "
             f"and time for each of the {len(model.cells):,} pairs of a site and a time."
         ]
-        if self.nugget > NUGGET:
+        if self.nugget > JITTER:
             notes.append(
                 f"To keep so smooth a kernel stable, {self.nugget:.0e} of each field's variance was taken to be "
                 "independent from site to site. This matters only if the noise is as small as that."
