@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.measuring import Parts
 from r2d2core.base.errors import InputError
 
-SUITES = ("speed", "prediction", "scale", "counts", "prior_page")
+SUITES = ("speed", "prediction", "scale", "counts", "prior_page", "smooths")
 ON_REAL_DATA = ("gallery", "surveys")
 
 

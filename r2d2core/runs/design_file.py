@@ -25,7 +25,7 @@ from r2d2core.runs.arrays import load_arrays, save_arrays
 from r2d2core.tables.times import TimeScale
 from r2d2core.tables.values import Grouping
 
-_CLASSES = {
+_CLASSES: dict[str, type] = {
     cls.__name__: cls
     for cls in (Design, ResponseScale, Column, Grouping, Sites, LeftOut, RowFacts, Timeline, TimeScale)
 }

@@ -18,7 +18,7 @@ from r2d2core.base.text import counted, name_cells, quote, quoted
 from r2d2core.model.data.encoding import product_of
 from r2d2core.model.data.scaling import centre_and_scale
 from r2d2core.model.design import Column, Covariate, Part
-from r2d2core.model.formula.syntax import DEFAULT_KNOTS, Formula, Product, Variable
+from r2d2core.model.formula.syntax import DEFAULT_KNOTS, Formula, Product, Slope, Smooth, Variable
 from r2d2core.model.splines import Spline, distinct_values, fit_spline
 from r2d2core.tables.values import Grouping, Numbers
 
@@ -40,7 +40,8 @@ def check_variables(formula: Formula, covariates: Covariates, rows: Ints) -> Non
     """Refuse arithmetic on categories, and a transform of a value that it is not defined for."""
     variables = dict.fromkeys(variable for product in formula.products for variable in product.variables)
     uses = [(each, each.label) for each in variables if not each.is_plain]
-    for variable, use in (*uses, *((term.variable, term.text) for term in (*formula.smooths, *formula.slopes))):
+    uses += [(term.variable, term.text) for term in formula.terms if isinstance(term, Smooth | Slope)]
+    for variable, use in uses:
         covariate = covariates[variable.column]
         if covariate.levels:
             raise InputError(

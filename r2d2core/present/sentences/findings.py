@@ -131,7 +131,7 @@ def effect_sentences(posterior: Posterior) -> list[str]:
             sentence += " Because of separation, its size comes from the prior."
         elif not clear:
             sentence += " The direction is uncertain."
-        ranked.append((clear, abs(np.median(slope)) * column.scale, sentence))
+        ranked.append((bool(clear), float(abs(np.median(slope))) * column.scale, sentence))
     return [sentence for *_, sentence in sorted(ranked, reverse=True)]
 
 
