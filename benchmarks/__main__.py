@@ -1,6 +1,7 @@
 """Every benchmark by one command: `python -m benchmarks [SUITE [PART ...]] [--out FILE]`.
 
-`python -m benchmarks gallery FOLDER [CASE ...]` fits real data, as does `surveys`. A suite is a module with `PARTS`.
+`python -m benchmarks gallery FOLDER [CASE ...]` fits real data, as do `surveys` and `records`.
+A suite is a module with `PARTS`.
 Its peers come with the extra `bench`.
 """
 
@@ -13,8 +14,8 @@ from pathlib import Path
 from benchmarks.measuring import Parts
 from r2d2core.base.errors import InputError
 
-SUITES = ("speed", "prediction", "scale", "counts", "prior_page", "smooths")
-ON_REAL_DATA = ("gallery", "surveys")
+SUITES = ("speed", "prediction", "scale", "counts", "prior_page", "smooths", "over_time")
+ON_REAL_DATA = ("gallery", "surveys", "records")
 
 
 def main() -> int:

@@ -116,6 +116,7 @@ class PredictKeywords(ReadKeywords, total=False):
     crs: str
     cells: int | None
     hold: Mapping[str, float | str]
+    times: Sequence[Any] | str | float
     cell_size: float | None
     draws: int
 
@@ -123,6 +124,7 @@ class PredictKeywords(ReadKeywords, total=False):
 class CheckKeywords(PlacementKeywords, total=False):
     folds: int
     blocks: int | None
+    leave_out: Literal["sites", "times"]
 
 
 class BeliefKeywords(TypedDict, total=False):

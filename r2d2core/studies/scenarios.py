@@ -14,6 +14,7 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.studies.counts import draw_counts
 from r2d2core.studies.dispersed import draw_dispersed
 from r2d2core.studies.row_facts import WithRowFacts
+from r2d2core.studies.time_terms import with_times
 from r2d2core.studies.truth import Truth, draw_measurements
 
 BASE: dict[str, Any] = {
@@ -37,6 +38,7 @@ _GRID_WIDTH, _BLOCKS = 6, 4
 class Scenario:
     """choices: `ModelSpec` values over `BASE`. sampling: `FitSettings` values over `SAMPLING`.
     levels: of the group 'g', if any. repeats: rows to a site. size: exposure or trials, for counts.
+    times: how many the rows are spread over, for the time column 't'.
     """
 
     title: str
@@ -46,6 +48,7 @@ class Scenario:
     covariates: int = 3
     levels: int = 0
     repeats: int = 1
+    times: int = 0
     size: float | None = None
     simulate: Callable[[ModelSpec, Design, np.random.Generator], Truth] = draw_measurements
     sampling: Mapping[str, Any] = field(default_factory=dict)
@@ -72,6 +75,7 @@ class Scenario:
             blocks=site % _BLOCKS if kernel == "blocked" else None,
             edges=edges,
         )
+        design = with_times(design, self.times, rng)
         return replace(design, smooths=fit_smooths(self.spec.right_side, design.x, design.columns))
 
 
@@ -198,6 +202,33 @@ SCENARIOS: dict[str, Scenario] = _core_scenarios() | {
         "Beta, exact construction", "beta", 60, baseline=0.4, construction="exact", intercept_mean=0, b=8
     ),
     "student": _dispersed("Student t", "student", 0.5),
+    "time-stations": Scenario(
+        "Stations over time, an AR(1) changing field, the Kronecker solver",
+        {"time": "t", "a": 4, "b": 2},
+        replicates=80,
+        covariates=1,
+        repeats=3,
+        times=4,
+        sampling={"solver": "kronecker", "thin": 2},
+    ),
+    "time-scattered": Scenario(
+        "Scattered sites, a field for each time, exact construction, the Vecchia solver",
+        {"time": "t", "space_time": "independent", "construction": "exact", "a": 4, "b": 2},
+        replicates=80,
+        covariates=1,
+        times=5,
+        sampling={"solver": "vecchia", "neighbours": 48, "thin": 2},
+    ),
+    "time-poisson-leroux": _counts(
+        "Poisson counts in Leroux regions over time, the Kronecker solver",
+        "poisson",
+        10,
+        {"kernel": "leroux", "time": "t"},
+        covariates=1,
+        repeats=3,
+        times=3,
+        sampling={"solver": "kronecker", "thin": 3, "warmup": 10},
+    ),
     "gibbs": Scenario(
         "The Gibbs sampler, groups, repeated sites",
         {"a": 4, "b": 4},

@@ -1,4 +1,4 @@
-"""Times for a simulated design, and its correlations over them. Like `structure`, this shares no formula with the model."""
+"""Times for a simulated design, and its correlations over them, sharing no formula with the model."""
 
 from dataclasses import replace
 
