@@ -4,6 +4,7 @@ import streamlit as st
 
 from pages.parts.data.family import offer_family
 from pages.parts.data.places import checked_inputs, distance_settings
+from pages.parts.data.rasters import raster_settings, with_raster_columns
 from pages.parts.data.reading import reading_settings, show_ambiguities
 from pages.parts.data.regions import regions_settings
 from pages.parts.data.roles import category_settings, choose_roles, spatial_settings
@@ -28,6 +29,7 @@ if table is None:
     reading_settings(workspace, None)
     st.stop()
 
+file_table, table = table, with_raster_columns(workspace, table)
 choices, picture = st.columns([5, 6], gap="large")
 with choices:
     choose_roles(workspace, table)
@@ -37,8 +39,9 @@ with choices:
     category_settings(workspace, table)
     row_settings(workspace, table)
     spatial_settings(workspace, table)
-    regions_settings(workspace, table)
-    reading_settings(workspace, table)
+    regions_settings(workspace, file_table)
+    raster_settings(workspace)
+    reading_settings(workspace, file_table)
 with picture, explained(stop=False):
     offer_family(workspace, table)
     if inputs := checked_inputs(workspace):

@@ -4,6 +4,7 @@ import hashlib
 import json
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import streamlit as st
@@ -14,6 +15,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.files import write_whole
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.data.build import build_design
+from r2d2core.model.data.rasters import with_rasters
 from r2d2core.model.data.roles import guess_roles
 from r2d2core.model.design import Design
 from r2d2core.model.families import FAMILIES
@@ -42,7 +44,9 @@ _BOUND_TO_DATA = (*DESIGN_SETTINGS, "shares", "range_median", "pc_range", "pc_sd
 """Settings in the names or units of one data set, which would be wrong for the next."""
 CLOSED_FORM_ONLY = ("construction", "r2_distribution")
 """Choices of the prior that a family with a simulated R² refuses, and for which the Prior page then has no control."""
-_DATA_SECTIONS = ("data", "regions", "ReadOptions", "ModelSpec")
+_DATA_SECTIONS = ("data", "regions", "rasters", "ReadOptions", "ModelSpec")
+_READS_RASTERS = ("coords", "crs", "categorical", "reference", "groups", "terms", "block")
+"""The settings that decide where a raster is read, and whether as classes."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,11 @@ class Workspace:
         return self.state.section("regions")
 
     @property
+    def rasters(self) -> dict[str, Any]:
+        """For each raster, by its covariate: `name`, `file`, `band`, the count of `bands`, and `classes`."""
+        return self.state.section("rasters")
+
+    @property
     def has_data(self) -> bool:
         return bool(self.data)
 
@@ -107,7 +116,7 @@ class Workspace:
 
     def use_previous(self) -> None:
         """Return to the data before this, with the choices made for it."""
-        self.state.replace(self.state.section("previous") | {"previous": self._data_sections()})
+        self.state.replace({"rasters": {}} | self.state.section("previous") | {"previous": self._data_sections()})
 
     def change_reading(self, **changes: Any) -> None:
         self.reading.update(**changes)
@@ -115,6 +124,9 @@ class Workspace:
 
     def use_regions(self, name: str, content: bytes) -> None:
         self._join_to({"name": name, "file": self._keep(content)})
+
+    def use_raster(self, name: str, source: dict[str, Any], content: bytes) -> None:
+        self.state.change("rasters", {name: source | {"file": self._keep(content)}})
 
     def guess_join(self) -> None:
         self._join_to(self.regions)
@@ -129,17 +141,31 @@ class Workspace:
         return self._read_regions(self.regions)
 
     def table(self) -> Table:
+        table, rasters = self._joined(), self.rasters
+        if not rasters:
+            return table
+        sources = {name: (self._stored(each), each["band"]) for name, each in rasters.items()}
+        read = cached(with_rasters, self.table_key, entries=4, spinner="Reading the rasters…")
+        return read(table, self.spec.build(), sources, {name: each["name"] for name, each in rasters.items()})
+
+    def _joined(self) -> Table:
         table, regions = self.file_table(), self.regions
         if not regions:
             return table
         if not (regions.get("key") and regions.get("region_key")):
             raise InputError("Choose the two columns that join the table to the polygons, under Regions.")
         join = cached(join_regions, self.table_key, spinner="Joining the polygons…")
-        return join(table, self.region_table(), regions["key"], regions["region_key"])
+        return join(table, self.region_table(), regions["key"], regions["region_key"], self._every_region)
 
     @property
     def table_key(self) -> str:
-        return _digest([self.data.get("name"), self.data.get("file"), self.reading.values, self.regions])
+        parts = [self.data.get("name"), self.data.get("file"), self.reading.values, self.regions]
+        parts += [self._every_region] if self.regions or self.rasters else []
+        return _digest(parts + ([self.rasters, *(self.spec[name] for name in _READS_RASTERS)] if self.rasters else []))
+
+    @property
+    def _every_region(self) -> bool:
+        return KERNELS[self.spec["kernel"]].needs_regions
 
     def inputs(self) -> Inputs:
         table = self.table()
@@ -151,10 +177,13 @@ class Workspace:
         key = _digest([self.table_key, spec.model_dump(mode="json", include=set(DESIGN_SETTINGS))])
         return Inputs(spec, table, cached(build_design, key, spinner="Checking the data…")(table, spec), key)
 
-    def _read(self, source: dict[str, Any], options: dict[str, Any]) -> Table:
-        path = self._files / source["file"]
-        if not path.exists():
+    def _stored(self, source: dict[str, Any]) -> Path:
+        if not (path := self._files / source["file"]).exists():
             raise InputError(f"The stored copy of {source['name']} has been removed. Upload it again.")
+        return path
+
+    def _read(self, source: dict[str, Any], options: dict[str, Any]) -> Table:
+        path = self._stored(source)
         read = cached(read_table, _digest([str(path), source["name"], options]), spinner="Reading the file…")
         return read(path, ReadOptions(**options), source["name"])
 
@@ -190,9 +219,12 @@ class Workspace:
         """Change to other data. The last is kept, so that a wrong file costs nothing; older ones are removed."""
         self.state.reload()
         previous = self._data_sections()
-        current = {"data": data, "regions": {}, "ReadOptions": {}, "ModelSpec": spec}
+        current = {"data": data, "regions": {}, "rasters": {}, "ReadOptions": {}, "ModelSpec": spec}
         self.state.replace(current | {"previous": previous})
-        needed = {source.get("file") for source in (data, previous["data"], previous["regions"])}
+        needed = {
+            source.get("file")
+            for source in (data, previous["data"], previous["regions"], *previous["rasters"].values())
+        }
         for path in self._files.iterdir():
             if path.name not in needed:
                 with suppress(OSError):  # The next change tries again.
@@ -205,6 +237,8 @@ class Workspace:
             if list(table.columns) != self.data.get("columns") or not self.spec["response"]:
                 data = self.data | {"columns": list(table.columns)}
                 self.state.replace({"data": data, "ModelSpec": self._carried_to(guess_roles(table))})
+                if self.rasters:
+                    self.spec.update(covariates=list(dict.fromkeys([*self.spec["covariates"], *self.rasters])))
 
 
 def _digest(values: object) -> str:

@@ -36,6 +36,7 @@ class Band:
     def __init__(self, file: Any, number: int, title: str) -> None:
         self._file, self._number, self._title = file, number, title
         self.shape: tuple[int, int] = file.shape
+        self.count: int = file.count
 
     def __getitem__(self, window: tuple[slice, slice]) -> Floats:
         from rasterio.errors import RasterioError

@@ -10,7 +10,7 @@ from pages.parts.text import md, show_warnings
 from pages.parts.widgets import chart, download
 from r2d2core.base.text import counted
 from r2d2core.present.plots.maps import Layer
-from r2d2core.present.plots.surfaces import ESTIMATE, EXCEEDANCE, UNCERTAINTY, prediction_layers, prediction_map
+from r2d2core.present.plots.surfaces import EXCEEDANCE, UNCERTAINTY, prediction_layers, prediction_map
 from r2d2core.results.prediction.result import FORMATS, Prediction
 from r2d2core.runs.kinds.predict import PREDICT
 from r2d2core.runs.run import Run
@@ -30,7 +30,7 @@ def show_prediction(opened: OpenRun) -> None:
             download(name, content, f"prediction.{ending}", **options)
     show_warnings(prediction.warnings)
     if layers:
-        first = (ESTIMATE, EXCEEDANCE if EXCEEDANCE in layers else UNCERTAINTY)
+        first = (next(iter(layers)), EXCEEDANCE if EXCEEDANCE in layers else UNCERTAINTY)
         for side, column, default in zip(("left", "right"), st.columns(2, gap="medium"), first, strict=True):
             with column:
                 _map(prediction, layers, side, default)
@@ -43,7 +43,7 @@ def show_prediction(opened: OpenRun) -> None:
 def _map(prediction: Prediction, layers: dict[str, Layer], side: str, default: str) -> None:
     names = list(layers)
     choice, meaning = st.columns([2, 3], vertical_alignment="center")
-    key = f"predict-{side}-{len(names)}"
+    key = f"predict-{side}-{len(names)}-{names[0]}"
     name = choice.selectbox(f"On the {side}", names, names.index(default), key=key, label_visibility="collapsed")
     layer = layers[name]
     meaning.caption(md(layer.meaning))

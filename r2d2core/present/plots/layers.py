@@ -26,8 +26,12 @@ EXCEEDANCE = "Chance of exceeding"
 
 def site_labels(design: Design) -> Hover:
     """What tells the sites apart: their names, if they have any, and the first row of each."""
-    first, names = np.unique(design.sites.index, return_index=True)[1], design.site_names
-    return {**({names.name: names.labels[first]} if names else {}), "Row": design.rows[first]}
+    (sampled, first), names = np.unique(design.sites.index, return_index=True), design.site_names
+    rows = design.rows[first]
+    if len(sampled) < len(design.sites):
+        rows = np.full(len(design.sites), "none with data. See the Predict page", object)
+        rows[sampled] = design.rows[first]
+    return {**({names.name: np.array(names.levels, object)} if names else {}), "Row": rows}
 
 
 def response_layer(design: Design, family: str) -> Layer:

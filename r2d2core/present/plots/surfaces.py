@@ -13,12 +13,26 @@ from r2d2core.present.plots.maps import INTERVAL_ENDS, Layer, Surface
 from r2d2core.results.prediction.result import Prediction
 
 ESTIMATE, UNCERTAINTY, EXCEEDANCE = "Estimate", "Uncertainty", "Chance of exceeding"
+_SPATIAL = "Spatial effect"
 _MOST_CELLS_ACROSS = 400
 _MOST_SAMPLED_DOTS = 1000
 
 
 def prediction_layers(prediction: Prediction) -> dict[str, Layer]:
-    """What can be mapped, by name. The first two are the `ESTIMATE` and its `UNCERTAINTY`."""
+    """What can be mapped, by name. The first two are the estimate, under a name that says of what, and its sd."""
+    layers = _layers(prediction)
+    if "mean" not in prediction.quantities:
+        alone = f"Not a map of {prediction.model.design.response.name}. {layers[ESTIMATE].meaning}"
+        return {_SPATIAL: replace(layers.pop(ESTIMATE), meaning=alone)} | layers
+    if not prediction.held:
+        return layers
+    for name in set(layers) - {_SPATIAL}:
+        label, meaning = f"{layers[name].label}, at held values", f"With {prediction.held}. {layers[name].meaning}"
+        layers[name] = replace(layers[name], label=label, meaning=meaning)
+    return {f"{ESTIMATE} at held values": layers.pop(ESTIMATE)} | layers
+
+
+def _layers(prediction: Prediction) -> dict[str, Layer]:
     model, column = prediction.model, prediction.by_site
     response, words = model.design.response, model.family.words
     predictor = model.family.predictor_words(response.label)
@@ -62,7 +76,7 @@ def prediction_layers(prediction: Prediction) -> dict[str, Layer]:
         signal = Layer("Sd of the signal", column("signal_sd"), "The sd without the noise.")
         layers["Uncertainty of the signal"] = signal
     if "theta_mean" in prediction.quantities:
-        layers["Spatial effect"] = Layer("Mean spatial effect (θ)", column("theta_mean"), effect, centre=0)
+        layers[_SPATIAL] = Layer("Mean spatial effect (θ)", column("theta_mean"), effect, centre=0)
     return layers
 
 

@@ -21,7 +21,7 @@ from r2d2core.present.plots.draws import COMPARED, FRACTIONS, TRACED, density_ch
 from r2d2core.present.plots.intervals import covariate_effects, group_axis_label, interval_chart
 from r2d2core.present.plots.layers import exceedance_layer, map_layers, response_layer
 from r2d2core.present.plots.maps import Layer
-from r2d2core.present.plots.surfaces import ESTIMATE, EXCEEDANCE, UNCERTAINTY, on_surface, prediction_layers
+from r2d2core.present.plots.surfaces import EXCEEDANCE, UNCERTAINTY, on_surface, prediction_layers
 from r2d2core.present.plots.theme import NEUTRAL, POSTERIOR, PRIOR
 from r2d2core.present.report.blocks import Block, Bullets, Facts, Listing, Picture, Text
 from r2d2core.present.report.check_files import check_pictures
@@ -60,7 +60,7 @@ def overview(posterior: Posterior) -> Iterator[Block]:
 def data(posterior: Posterior, table: Table) -> Iterator[Block]:
     design = posterior.design
     used = f"{len(design):,} of {counted(len(table), 'row')}"
-    used += f", at {counted(len(design.sites), 'site')}" if design.sites.located else ""
+    used += f", at {counted(design.sites.has_rows.sum(), 'site')}" if design.sites.located else ""
     facts = {"File": table.name, "Used": used, "Model": model_words(posterior.spec)}
     if posterior.spec.smooth or posterior.spec.terms:
         facts["Formula"] = str(posterior.spec.formula)
@@ -180,7 +180,8 @@ def maps(posterior: Posterior, prediction: Prediction | None) -> Iterator[Block]
     yield from (Text(f"In the prediction: {warning}", "note") for warning in prediction.warnings)
     if prediction.sites is not None:
         named = prediction_layers(prediction)
-        shown = [on_surface(prediction, named[name]) for name in (ESTIMATE, UNCERTAINTY, EXCEEDANCE) if name in named]
+        chosen = [name for name in (next(iter(named)), UNCERTAINTY, EXCEEDANCE) if name in named]
+        shown = [on_surface(prediction, named[name]) for name in chosen]
         dots = ["White dots are the sampled sites."] if shown[0].surface and len(shown[0].surface.sampled) else []
         caption = " ".join(["Prediction.", *prediction.notes, _explained(shown), *dots])
         yield Picture("prediction", caption, partial(draw_maps, prediction.sites, shown))

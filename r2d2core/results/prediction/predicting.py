@@ -78,7 +78,8 @@ def plan_prediction(
         notes += table.notes
         if (lacking := covariates.lacking(model, fitted, held)) and not theta_only:
             if held or settings.threshold is not None or not model.fields:
-                raise InputError(covariates.lacking_words(model, lacking))
+                remedy = covariates.lacking_words(model, lacking)
+                raise InputError(f"The response cannot be predicted without the covariates. {remedy}")
             theta_only = True
             notes.append(f"This is the spatial effect alone. {covariates.lacking_words(model, lacking)}")
         elif size := model.family.size_column(spec):
