@@ -26,6 +26,7 @@ from r2d2core.results.prediction.own_rows import own_rows
 from r2d2core.results.prediction.pieces import in_threads, pieces
 from r2d2core.results.prediction.result import Prediction, format_obstacle
 from r2d2core.results.prediction.settings import PredictSettings
+from r2d2core.results.prediction.times import fitted_places, over_times
 from r2d2core.tables.join import guess_key, join_regions
 from r2d2core.tables.table import Table
 
@@ -73,6 +74,11 @@ def plan_prediction(
         )
     if table is None and fixed_sites:
         (table, notes), crs = own_rows(model, fitted), "auto"
+        if settings.times:
+            table, lacking = fitted_places(fitted, design), covariates.lacking(model, fitted, held)
+            if lacking and not theta_only:
+                theta_only = True
+                notes.append("The covariates at those times need a table, so this is the spatial effect alone.")
     elif table is None:
         (table, step), crs = covariates.covered_grid(model, fitted, boundary, settings.replace(crs=crs)), "auto"
         notes += table.notes
@@ -89,6 +95,8 @@ def plan_prediction(
         notes.append(table.notes[-1])
     else:
         notes.append(f"The sites are those of {quote(table.name)}.")
+    table, found = over_times(table, design, settings.times)
+    notes += found
 
     if theta_only and not model.fields:
         raise InputError("This model has no spatial effect to map. Give a table of new rows with their covariates.")

@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+import shapely
 
 from r2d2core.base.errors import InputError
 from r2d2core.base.limits import MAX_ROWS
@@ -40,7 +42,13 @@ def over_times(table: Table, design: Design, asked: tuple[str, ...]) -> tuple[Ta
 
 
 def fitted_places(fitted: Table, design: Design) -> Table:
-    """The first fitted row of each site, without its time."""
-    assert design.timeline is not None
-    first = fitted.take(np.isin(fitted.rows, design.rows[np.unique(design.sites.index, return_index=True)[1]]))
-    return replace(first, frame=first.frame.drop(columns=first.find(design.timeline.name)))
+    """A row for each fitted place, with what names and locates it and nothing that belongs to one time."""
+    if fitted.has_polygons:
+        shapes = pd.Series(shapely.to_wkb(fitted.geometry))
+        places = fitted.take((shapes.notna() & ~shapes.duplicated()).to_numpy())
+    else:
+        places = fitted.take(np.isin(fitted.rows, design.rows[np.unique(design.sites.index, return_index=True)[1]]))
+    names = (*([design.site_names.name] if design.site_names else []), *design.sites.names)
+    return replace(
+        places, frame=places.frame[list(dict.fromkeys(places.find(name) for name in names if name in places))]
+    )
