@@ -1,5 +1,7 @@
 """The prior on a family's dispersion parameters, and the residual variance s that they imply."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
@@ -38,13 +40,17 @@ class DispersionPrior:
     def natural(self, free: Floats) -> Floats:
         """The values that `Family.given` takes."""
         family = self.family
-        return family.natural(free, baseline_mean(self.model)) if isinstance(family, DispersedFamily) else free
+        return family.natural(free, self._baseline) if isinstance(family, DispersedFamily) else free
 
     def log_unit(self, free: Floats) -> Floats:
         """The log of what the components' variances are multiples of: s, or 1 for a family without one."""
         if not isinstance(self.family, DispersedFamily):
             return np.zeros(free.shape[:-1])
-        return np.log(self.family.given(self.natural(free)).residual_variance(baseline_mean(self.model)))
+        return np.log(self.family.given(self.natural(free)).residual_variance(self._baseline))
+
+    @cached_property
+    def _baseline(self) -> float:
+        return baseline_mean(self.model)
 
     def describe(self) -> dict[str, str]:
         lines = {}

@@ -34,7 +34,7 @@ class DispersedFamily(Family):
 
     def given(self, values: Floats) -> Self:
         bound = copy.copy(self)
-        bound.values = tuple(np.moveaxis(np.asarray(values, float), -1, 0))
+        bound.values = tuple(values[..., index] for index in range(values.shape[-1]))
         return bound
 
     def at_draws(self, draws: Ints) -> Self:

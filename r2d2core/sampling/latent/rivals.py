@@ -12,7 +12,7 @@ from r2d2core.sampling.latent.search import Search
 from r2d2core.sampling.modes import find_mode
 
 _LOG_NOISE_SHIFT, _RANGE_SHIFT = -3.0, -2.5
-"""Where the rival starts: log sigma2 from the first mode's, and log rho in prior sds from its median."""
+"""Where the rival starts: the log of the scatter from the first mode's, and log rho in prior sds from its median."""
 _SAME_MODE = 1.0
 """In log variances and psi. The survey reaches this far by itself."""
 _NEGLIGIBLE = 9.0
@@ -20,14 +20,16 @@ _NEGLIGIBLE = 9.0
 
 
 def with_rival(search: Search) -> list[Search]:
-    """One or two searches at distinct modes, best first and on the same axes. z must end in log sigma2."""
+    """One or two searches at distinct modes, best first and on the same axes. The family must have scatter to give up."""
     target, z = search.target, search.found.z.copy()
     ranges = np.array([each is RANGE for each in target.model.parameters])
     of_fields = np.flatnonzero(target.prior.layout.mixing[1:, len(target.model.low_rank) :].any(axis=1)) + 1
     if not len(of_fields):
         return [search]
-    z[of_fields] = np.logaddexp(z[of_fields], z[-1] - np.log(len(of_fields)))
-    z[-1] += _LOG_NOISE_SHIFT
+    free = z[target.of_family]
+    log_noise, above = target.dispersion.log_unit(np.array([free, free + np.eye(len(free))[0]]))
+    z[of_fields] = np.logaddexp(z[of_fields], log_noise - np.log(len(of_fields)))
+    z[target.of_family.start] += _LOG_NOISE_SHIFT * np.sign(above - log_noise)
     z[target.psi] = target.kernel_prior.median + _RANGE_SHIFT * target.kernel_prior.sd * ranges
     rival = copy.copy(search)
     rival.move(search.axes.fold(z[1:]), interior=True)

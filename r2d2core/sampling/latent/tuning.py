@@ -10,12 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from r2d2core.base.arrays import Floats
 from r2d2core.model.components import Model
 from r2d2core.priors.count_prior import CountPrior
 from r2d2core.priors.description import unreached_belief
 from r2d2core.sampling.chains import Checkpoint
 from r2d2core.sampling.latent.chain import LatentSampler, LatentState, with_free
 from r2d2core.sampling.latent.measured import MeasuredSearch, MeasuredTarget
+from r2d2core.sampling.latent.polishing import polish
 from r2d2core.sampling.latent.propagation import Approximation, propagate, trend_through
 from r2d2core.sampling.latent.rivals import with_rival
 from r2d2core.sampling.latent.search import Search
@@ -44,6 +46,7 @@ _SUDDEN_ENOUGH = 0.7
 """Where this share of jumps is accepted at fixed u, a drag that doubles the cost is not worth it."""
 _DRAG, _LONG_DRAG, _LONG_MARCH = 2.0, 4.0, 4
 """In quarter turns. The long drag is for a tail of this many strides, where the likelihood is nearly a wall."""
+_MOVING_ETA = 1.0
 _ANOTHER_TRANSITION_BELOW, _TRANSITIONS_IN_A_LONG_TAIL = (0.85, 0.45), 8
 """A draw has one more transition for each of these shares of the pilot's jumps that is not accepted. The pilot is too
 short for a finer rule, and transitions beyond those that make draws independent are wasted."""
@@ -56,16 +59,19 @@ def tune(model: Model, solver: LatentSolver, rng: np.random.Generator, checkpoin
     search = of_search(target, _stage(checkpoint, 0, _SEARCH_STEPS * (moving + 1)))
     if len(search.place):
         find_mode(search)
-    search, *rivals = with_rival(search) if model.family.has_noise else [search]
+    search, *rivals = with_rival(search) if model.family.relative_variances else [search]
+    covariance = polish(search) if model.family.parameters else None
     z, offsets = search.found.z, search.offsets
     start, sweep = LatentState(z, offsets, search.u), Sweep.if_needed(model, target.prior.layout, z)
     sampler = LatentSampler(target, search.found.pseudo, None, sweep, start, target.eta_scale(z, offsets))
     march = search.march()
     if len(search.place):
-        sampler = _surveyed(sampler, search, rivals, march, rng, _stage(checkpoint, 1, sum(_SURVEY) * moving))
-    sampler = _piloted(
-        sampler, len(march) > _LONG_MARCH, rng, _stage(checkpoint, 2, _SETTLING_STEPS + 2 * _PILOT_STEPS)
-    )
+        sampler = _surveyed(
+            sampler, search, covariance, rivals, march, rng, _stage(checkpoint, 1, sum(_SURVEY) * moving)
+        )
+    # A variance with few effects has a long tail too, but the data hold eta still along it.
+    long_tail = len(march) > _LONG_MARCH and np.abs(march[-1].eta - march[0].eta).max() > _MOVING_ETA
+    sampler = _piloted(sampler, long_tail, rng, _stage(checkpoint, 2, _SETTLING_STEPS + 2 * _PILOT_STEPS))
     return replace(sampler, notes=unreached_belief(target.prior) if isinstance(target.prior, CountPrior) else ())
 
 
@@ -76,13 +82,13 @@ def _stage(checkpoint: Checkpoint, number: int, steps: int) -> Callable[[], None
 
 
 def _surveyed(
-    sampler: LatentSampler, search: Search, rivals: list[Search], march: list[Approximation],
+    sampler: LatentSampler, search: Search, covariance: Floats | None, rivals: list[Search], march: list[Approximation],
     rng: np.random.Generator, checkpoint: Callable[[], None],
 ) -> LatentSampler:  # fmt: skip
     """With a surrogate and a trend of pseudo-data, both fitted to expectation propagation at many z."""
     target, offsets, points = sampler.target, search.offsets, list(march)
     reach = (search.axes.fold(points[-1].z[1:]) - search.place) / _MARCH_SDS
-    covariance = _WIDENING * laplace_covariance(search) + np.outer(reach, reach)
+    covariance = _WIDENING * (laplace_covariance(search) if covariance is None else covariance) + np.outer(reach, reach)
     means = np.array([search.place + reach / 2, *(rival.place for rival in rivals)])
     covariances = np.array([covariance, *(_WIDENING * laplace_covariance(rival) for rival in rivals)])
     proposal = Proposal(Mixture(np.full(len(means), 1 / len(means)), means, covariances), search.axes)
