@@ -1,10 +1,11 @@
 """Step 4: what a finished fit found."""
 
+from collections.abc import Callable
 from functools import partial
 
 import streamlit as st
 
-from pages.parts.open_run import choose_run
+from pages.parts.open_run import OpenRun, choose_run
 from pages.parts.remedies import offer_refits
 from pages.parts.results.downloads import downloads, zip_button
 from pages.parts.results.draws import prior_and_posterior, traces
@@ -17,7 +18,7 @@ from pages.parts.text import md, show_warnings
 from pages.parts.widgets import show_tabs
 
 workspace = open_page("Results", "What the model found, and how far to trust it.")
-TABS = {
+TABS: dict[str, Callable[[OpenRun], None]] = {
     "Findings": overview,
     "Effect plots": partial(effect_plots, workspace),
     "Summary table": summary_table,

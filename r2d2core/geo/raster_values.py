@@ -75,7 +75,7 @@ class Raster:
     def at(self, points: Floats, crs: str | None) -> tuple[Floats, np.ndarray]:
         """The value of the cell that holds each point, and whether there is such a cell."""
         cells, values = self.to_cells(points, crs), np.full(len(points), np.nan)
-        inside = ((cells >= -_ON_EDGE) & (cells <= self.size + _ON_EDGE)).all(axis=1)
+        inside = np.asarray(((cells >= -_ON_EDGE) & (cells <= self.size + _ON_EDGE)).all(axis=1))
         columns, rows = np.minimum(cells[inside] + _ON_EDGE, self.size - 1).astype(np.int64).T
         chunks = rows // self.chunk[0] * 2**31 + columns // self.chunk[1]
         order, places = np.argsort(chunks, kind="stable"), np.flatnonzero(inside)
@@ -138,10 +138,11 @@ class Raster:
                 values[top:bottom, left:right] = self.values[window]
         with np.errstate(over="ignore"):
             single = values.astype(np.float32)
+        corner = self.to_coordinates((first - stride // 2).astype(float))
         return replace(
             self,
             values=single if np.array_equal(single, values, equal_nan=True) else values,
-            transform=np.column_stack([stride * self.transform[:, :2], self.to_coordinates(first - stride // 2)]),
+            transform=np.column_stack([stride * self.transform[:, :2], corner]),
             stride=stride * self.stride,
             whole=self.whole and bool((high - low == self.size).all()),
             chunk=(CHUNK_SIDE, CHUNK_SIDE),
@@ -155,7 +156,7 @@ class Raster:
             return []
         start = self.to_coordinates(self.to_cells(shapely.get_coordinates(part.centroid), crs))[0, 0]
         turns = (0, -360, 360) if self.in_degrees else (0,)
-        copies = [shapely.transform(part, lambda xy, by=turn: self.to_cells(xy, crs, start + by)) for turn in turns]  # type: ignore[misc]
+        copies = [shapely.transform(part, lambda xy, by=turn: self.to_cells(xy, crs, start + by)) for turn in turns]
         return copies if np.isfinite(shapely.get_coordinates(copies)).all() else []
 
     def _covered_by(self, polygon: Any) -> Iterator[tuple[slice, slice, Floats]]:

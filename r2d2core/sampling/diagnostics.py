@@ -71,7 +71,7 @@ def judge(
         (bulk, needed, "its middle"),
         (tail, min(needed, USABLE_ESS), "the ends of its interval"),
     ):
-        if sizes[worst := np.nanargmin(sizes)] < wanted:
+        if sizes[worst := int(np.nanargmin(sizes))] < wanted:
             problems.append(
                 f"“{names[worst]}” has only {int(sizes[worst]):,} effective draws for {part}, of {wanted:,} wanted"
             )

@@ -1,6 +1,7 @@
 """Fitted and new sites as one set, so that a kernel can be asked about any pair of them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,5 +12,7 @@ def joined_sites(first: Sites, second: Sites) -> Sites:
     """Those of `first`, then those of `second`. What only one of them knows about its sites is left out."""
     both = [vars(some_sites(sites, np.arange(len(sites)))) for sites in (first, second)]
     names = [name for name, value in both[0].items() if isinstance(value, np.ndarray)]
-    arrays = {name: None if both[1][name] is None else np.concatenate([each[name] for each in both]) for name in names}
+    arrays: dict[str, Any] = {
+        name: None if both[1][name] is None else np.concatenate([each[name] for each in both]) for name in names
+    }
     return replace(first, **arrays | {"index": np.arange(len(first) + len(second)), "edges": None})

@@ -184,7 +184,8 @@ def choose_solver(model: Model, settings: FitSettings) -> str:
 
 def _choose_for_time(model: Model, settings: FitSettings) -> str:
     """The quickest, except that an exact solver may cost a few times as much as an approximate one."""
-    obstacles = {plan: plan.obstacle(model, settings) for plan in (DENSE, KRONECKER, VECCHIA)}
+    plans: tuple[SolverPlan, ...] = (DENSE, KRONECKER, VECCHIA)
+    obstacles = {plan: plan.obstacle(model, settings) for plan in plans}
     able = [plan for plan, obstacle in obstacles.items() if obstacle is None]
     if (asked := SOLVERS.get(settings.solver)) in able:
         return settings.solver

@@ -23,7 +23,7 @@ class Scatter:
 
     parameters: dict[str, float]
     s: float
-    draw: Callable[[Floats], Floats]
+    draw: Callable[[Floats], np.ndarray]
 
 
 def draw_dispersed(spec: ModelSpec, design: Design, rng: np.random.Generator) -> Truth:

@@ -1,6 +1,7 @@
 """Covariates that a grid has no raster for, and the values at which to hold them."""
 
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -37,7 +38,8 @@ def choose_held(workspace: Workspace, model: Model, lacking: list[str]) -> dict[
     covariates, held = covariate_values(model.design), {}
     with row():
         for name in lacking:
-            covariate, options = covariates[name], {"key": f"hold-{name}", "save": partial(save, name), "width": 150}
+            covariate = covariates[name]
+            options: dict[str, Any] = {"key": f"hold-{name}", "save": partial(save, name), "width": 150}
             held[name] = chosen.get(name) or typical_value(covariate)
             if covariate.levels:
                 held[name] = held[name] if held[name] in covariate.levels else typical_value(covariate)

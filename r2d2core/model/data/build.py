@@ -120,14 +120,12 @@ def build_design(
         _check_sites(sites, spec, remarks)
     if block is not None:
         sites = _with_blocks(sites, _factor(block, used, "block", remarks), rows)
-    timeline = times and build_timeline(table, times, used, sites, spec, remarks)
+    timeline = None if times is None else build_timeline(table, times, used, sites, spec, remarks)
     warnings = (*table.concerns(list(gaps)), *remarks.warnings)
     own = _own_correlation(correlation, used, spec)
     notes = tuple(remarks.notes)
     design = Design(rows, y, scale, x, columns, tuple(groups), sites, exposure, own, left_out, warnings, notes, names)
-    design = replace(design, timeline=timeline)
-    design = replace(design, facts=facts)
-    design = replace(design, smooths=smooths, inputs=derived.inputs_of(columns, inputs))
+    design = replace(design, timeline=timeline, facts=facts, smooths=smooths, inputs=derived.inputs_of(columns, inputs))
     separation = find_separation(design, family) if with_response else None
     return replace(design, warnings=(*warnings, separation.warning)) if separation else design
 

@@ -104,7 +104,8 @@ def read_at(raster: Raster, places: Places, remarks: Remarks) -> Floats:
     """The value for each row, with a word on how it was found and on the rows that have none."""
     import shapely
 
-    name, source, known = quote(raster.name), quote(raster.source), np.isfinite(places.points).all(axis=1)
+    name, source = quote(raster.name), quote(raster.source)
+    known = np.asarray(np.isfinite(places.points).all(axis=1))
     areas = known & (shapely.get_dimensions(places.shapes) == 2 if places.shapes is not None else False)
     values, inside = raster.at(np.where(areas[:, None], np.nan, places.points), places.crs)
     covered, how = np.ones(len(values)), "in the cell that holds each site"
@@ -145,7 +146,7 @@ def no_overlap(raster: Raster, places: Places) -> str:
 def _places(table: Table, spec: ModelSpec) -> Places:
     """As the fit will take them."""
     located = locate(table, None if KERNELS[spec.kernel].needs_regions else spec.coords)
-    if located is None or not (known := np.isfinite(located.values).all(axis=1)).any():
+    if located is None or not (known := np.asarray(np.isfinite(located.values).all(axis=1))).any():
         raise InputError("A raster is read at the sites. Choose the two columns that hold their coordinates (coords).")
     sites = place_sites(located, known, table.rows[known], spec.crs, Remarks())
     points = np.full((len(table), 2), np.nan)

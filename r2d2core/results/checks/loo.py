@@ -112,7 +112,7 @@ def row_conditionals(draws: Draws, solver: Solver, number: int) -> Floats:
     exact = model.prior.takes_belief and model.spec.construction == "exact"
     if model.family.conjugate and not exact:
         y = completed_response(draws, number, np.random.default_rng([5, number]))
-        relative = model.design.facts and model.facts.noise(scatter) / scatter
+        relative = None if model.design.facts is None else model.facts.noise(scatter) / scatter
         mean, variance = _given_the_rest(draws, solver, number, y, scatter, relative)
         return np.array([mean, variance, np.zeros_like(mean)])
     signal = model.signal(draws.coefficients[number], draws.fields[number].astype(float))

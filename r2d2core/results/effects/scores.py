@@ -15,7 +15,7 @@ _TINY = 1e-12
 
 
 def row_scores(posterior: Posterior, eta: Floats, rows: slice = slice(None)) -> tuple[Floats, Floats]:
-    """Each row's score in eta and its information, with the noise or dispersion at its median. Rows are the last axis."""
+    """Each row's score in eta and its information, at the median noise or dispersion. Rows are the last axis."""
     model, dispersion = posterior.model, posterior.trace.dispersion
     y, size = model.design.y[rows], model.size[rows]
     if model.family.has_noise:

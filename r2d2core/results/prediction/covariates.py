@@ -89,7 +89,7 @@ def covered_grid(
     wanted = not settings.theta_only and not lacking(model, fitted, held)
     rasters = rasters_in_use(model, fitted, held) if wanted else []
     table, step = grid_table(sites, boundary, settings, rasters)
-    points, notes, warnings = table.frame.to_numpy(float), list(table.notes), []
+    points, notes, warnings = table.frame.to_numpy(float), list(table.notes), list[str]()
     complete = np.ones(len(table), bool)
     for raster in rasters:
         values, inside = raster.at(points, sites.crs)

@@ -60,7 +60,7 @@ def plan_prediction(
 
     With no `table` the places are a grid, or the rows of `fitted` if the kernel covers no others.
     """
-    spec, design, step, notes = model.spec, model.design, None, []
+    spec, design, step, notes = model.spec, model.design, None, list[str]()
     crs, theta_only = spec.replace(crs=settings.crs).crs, settings.theta_only
     fixed_sites, held = not model.kernel.reaches_new_sites, covariates.held_values(model, settings.hold)
     if boundary is not None and (table is not None or fixed_sites):

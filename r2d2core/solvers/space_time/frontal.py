@@ -177,5 +177,5 @@ def _add_update(update: Floats, places: Ints, own: Floats, across: Floats, later
         for b in range(a, count):
             own[places[a], places[b]] += source[b]
         target = across[places[a]] if a < count else later[places[a] - size]
-        for c in range(np.uint64(max(a, count)), np.uint64(len(places))):
+        for c in range(np.uint64(a if a > count else count), np.uint64(len(places))):
             target[shifted[c]] += source[c]

@@ -5,6 +5,7 @@ serve a short tau, and half the nearest in space and time together, which serve 
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -63,7 +64,7 @@ class NearestCells:
         self._used = np.unique(nearest[nearest != NONE])
         self._local = np.where(nearest == NONE, NONE, np.searchsorted(self._used, nearest))
         near = some_sites(fitted, self._used)
-        joined = {
+        joined: dict[str, Any] = {
             name: np.concatenate([getattr(near, name), getattr(new, name)]) for name in ("points", "plane", "times")
         }
         self._cliques = Cliques(replace(near, **joined), len(near) + np.arange(len(new)), self._local)

@@ -67,7 +67,7 @@ class ScatteredSolver:
                 self.parents.append(near_sites)
             else:
                 self.parents.append(earlier_cells(model, ranked_cells, neighbours, kernel.course.remembers))
-            self._supports.append(kernel.space and (ranked_cells if kernel.course else ranked_sites))
+            self._supports.append(None if kernel.space is None else ranked_cells if kernel.course else ranked_sites)
         self.index = np.full((self.values.size, max(parents.shape[1] for parents in self.parents)), NONE)
         for nodes, parents in zip(self.nodes, self.parents, strict=True):
             self.index[nodes, : parents.shape[1]] = np.where(parents == NONE, NONE, nodes[parents])

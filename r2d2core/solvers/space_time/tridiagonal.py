@@ -24,7 +24,8 @@ class BorderedCholesky:
     ) -> None:
         (count, size), width = links.shape, len(basis)
         self._links, self._basis, self._linked = links[..., None], basis, np.append(links.any(axis=1), False)
-        self._inverses, self._border = np.empty((count, size, size)), np.empty((count, size, width))
+        self._inverses = np.empty((count, size, size))
+        self._border: Floats = np.empty((count, size, width))
         explained, self.log_determinant = np.zeros((width, width), order="F"), 0.0
         for t, (block, coupling) in enumerate(blocks):
             if self._linked[t]:
