@@ -15,4 +15,5 @@ def joined_sites(first: Sites, second: Sites) -> Sites:
     arrays: dict[str, Any] = {
         name: None if both[1][name] is None else np.concatenate([each[name] for each in both]) for name in names
     }
-    return replace(first, **arrays | {"index": np.arange(len(first) + len(second)), "edges": None})
+    arrays.update(index=np.arange(len(first) + len(second)), edges=None)
+    return replace(first, **arrays)
