@@ -3,7 +3,7 @@
 In a gap or beyond the edge the nearest sites all lie on one side, and screen off nothing on the others. Such a site
 belongs to a tile, a cell of a quadtree that the fitted sites alone decide. All that lie in a tile share one set of
 sites, and so one factorisation: the nearest to its centre, and others ever more thinly with distance. Kriging puts
-most of its weight on the rim of a gap, so the sites on a rim are thinned far less.
+most of its weight on the rim of a gap, so the sites there are thinned far less.
 """
 
 from collections.abc import Iterator
@@ -17,11 +17,13 @@ from r2d2core.base.executor import task_threads
 from r2d2core.geo.sites import Sites
 from r2d2core.solvers.vecchia.ordering import max_min_order
 
-_MOST_LOPSIDED = {30: 0.36, 60: 0.25}
-"""For so many nearest sites, how far off their centroid may be, as a part of the distance to the last of them."""
-_MOST_HOLLOW = 0.5
-"""Likewise for the very nearest of 30. Among sites scattered at random, one place in 500 fails any of the three."""
-_CORE, _THINNED = 320, 750
+_JUDGES = 30
+"""A place is judged by this many nearest sites, and the next four lengths are parts of the distance to the last."""
+_MOST_HOLLOW, _MOST_LOPSIDED = 0.47, 0.38
+"""To the first of them, and to their centroid. Among random sites, about one place in a thousand is past either."""
+_SLIGHTLY_LOPSIDED, _PROBE = 0.05, 0.6
+"""With the centroid this far off, a clearing is looked for this far the other way."""
+_CORE, _THINNED = 320, 900
 """A tile has this many nearest sites, and this many of the highest priority. Most of the first are among the second."""
 _LARGEST_SIDE, _HALVINGS, _MARGIN = 2.0, 40, 0.25
 """A tile is halved until its core reaches `_MARGIN` of a side past its corners."""
@@ -36,11 +38,13 @@ class Surroundings:
         self._points, self.tree = fitted.points, KDTree(fitted.points)
 
     def exposed(self, points: Floats) -> np.ndarray:
-        """Whether each point's nearest fitted sites are to one side of it, or all far off."""
-        distances, nearest = self._nearest(points, max(_MOST_LOPSIDED))
-        exposed = distances[:, 0] > _MOST_HOLLOW * distances[:, : min(_MOST_LOPSIDED)][:, -1]
-        for count, most in _MOST_LOPSIDED.items():
-            exposed |= self._lopsidedness(points, distances[:, :count], nearest[:, :count]) > most
+        """Whether each point lies in a clearing, or has one on the side away from its nearest fitted sites."""
+        distances, offsets = self._neighbourhood(points, _JUDGES)
+        lopsided, radii = np.linalg.norm(offsets, axis=1), distances[:, -1]
+        exposed = (distances[:, 0] > _MOST_HOLLOW * radii) | (lopsided > _MOST_LOPSIDED)
+        unsure = np.flatnonzero(~exposed & (lopsided > _SLIGHTLY_LOPSIDED))
+        probes = points[unsure] - offsets[unsure] * (_PROBE * radii / np.maximum(lopsided, 1e-300))[unsure, None]
+        exposed[unsure] = self.tree.query(probes)[0] > _MOST_HOLLOW * radii[unsure]
         return exposed
 
     def tiles(self, points: Floats) -> Iterator[tuple[Ints, Ints]]:
@@ -69,13 +73,12 @@ class Surroundings:
     def _remoteness(self) -> Floats:
         """What a site's distance is multiplied by. Any first part of the max-min order is evenly spread."""
         pieces = np.split(self._points, range(_AT_ONCE, len(self._points), _AT_ONCE))
-        lopsided = np.concatenate([self._lopsidedness(each, *self._nearest(each, 31)) for each in pieces])
+        lopsided = np.linalg.norm(np.vstack([self._neighbourhood(each, _JUDGES + 1)[1] for each in pieces]), axis=1)
         rank = 1 + np.argsort(max_min_order(self._points))
         return (rank / (1 + _RIM_PRIORITY * np.minimum(lopsided / _FULL_RIM, 1) ** 2)) ** (1 / _DECAY)
 
-    def _nearest(self, points: Floats, count: int) -> tuple[Floats, Ints]:
-        return self.tree.query(points, range(1, min(count, len(self._points)) + 1), workers=task_threads())
-
-    def _lopsidedness(self, points: Floats, distances: Floats, nearest: Ints) -> Floats:
+    def _neighbourhood(self, points: Floats, count: int) -> tuple[Floats, Floats]:
+        """The distances to the nearest sites, and the step to their centroid over the distance to the last."""
+        distances, nearest = self.tree.query(points, range(1, min(count, self.tree.n) + 1), workers=task_threads())
         centroids = np.column_stack([axis[nearest].mean(axis=1) for axis in self._points.T])
-        return np.linalg.norm(centroids - points, axis=1) / np.maximum(distances[:, -1], 1e-300)
+        return distances, (centroids - points) / np.maximum(distances[:, -1:], 1e-300)

@@ -4,17 +4,18 @@ Only the field is approximated. Noise is added to it afterwards, so a weak signa
 and the likelihood, prior draws and smoothing all belong to one model.
 """
 
-from functools import cached_property, partial
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from r2d2core.base.arrays import Floats
+from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import Sites, some_sites
 from r2d2core.model.components import Model
 from r2d2core.model.kernels.distance import DistanceKernel
 from r2d2core.solvers.dense_kriging import SomeSites
-from r2d2core.solvers.kriging import JITTER, conditional_fields
+from r2d2core.solvers.kriging import JITTER, Prepare, conditional_fields
 from r2d2core.solvers.moments import Moments, prior_uses_moments
 from r2d2core.solvers.residuals import Residuals, draw_residuals
 from r2d2core.solvers.sparse_fields import Nodes, SparseCorrelations
@@ -47,19 +48,30 @@ class VecchiaSolver:
     field_prior = at
 
     def conditional(self, psi: Floats, fields: Floats, new: Sites) -> tuple[Floats, Floats]:
-        """A site that the fitted ones surround is conditioned on the nearest, and any other on those of its tile."""
-        sites, around, results = self.model.design.sites, self._surroundings, np.empty((2, *fields.shape[:2], len(new)))
-        exposed = np.zeros(len(new), bool) if self.exact else around.exposed(new.points)
-        nearest = partial(NearestKriging, sites, around.tree, self.neighbours, self.nugget)
-        inside, outside = np.flatnonzero(~exposed), np.flatnonzero(exposed)
-        results[..., inside] = conditional_fields(self.model, nearest, psi, fields, some_sites(new, inside))
-        for members, used in around.tiles(new.points[outside]):
-            tile, chosen = SomeSites(some_sites(sites, used), self.nugget), outside[members]
-            results[..., chosen] = conditional_fields(self.model, tile, psi, fields[..., used], some_sites(new, chosen))
-        return results[0], results[1]
+        means, fractions = np.empty((2, *fields.shape[:2], len(new)))
+        for chosen, prepare, used in self._groups(new):
+            found = conditional_fields(self.model, prepare, psi, fields[..., used], some_sites(new, chosen))
+            if len(chosen) == len(new):
+                return found
+            means[..., chosen], fractions[..., chosen] = found
+        return means, fractions
+
+    def sketch(self, psi: Floats, fields: Floats, new: Sites) -> tuple[Floats, Floats]:
+        return conditional_fields(self.model, self._nearest, psi, fields, new)
 
     def residuals(self, psi: Floats, new: Sites, rng: np.random.Generator) -> Residuals:
         return draw_residuals(self.model, psi, new, rng, self.nugget)
+
+    def _groups(self, new: Sites) -> Iterator[tuple[Ints, Prepare, Ints | slice]]:
+        """New sites that are kriged alike, how, and from which of the fitted ones."""
+        exposed = np.zeros(len(new), bool) if self.exact else self._surroundings.exposed(new.points)
+        yield np.flatnonzero(~exposed), self._nearest, slice(None)
+        chosen = np.flatnonzero(exposed)
+        for members, used in self._surroundings.tiles(new.points[chosen]):
+            yield chosen[members], SomeSites(some_sites(self.model.design.sites, used), self.nugget), used
+
+    def _nearest(self, new: Sites) -> NearestKriging:
+        return NearestKriging(self.model.design.sites, self._surroundings.tree, self.neighbours, self.nugget, new)
 
     @cached_property
     def _surroundings(self) -> Surroundings:
