@@ -74,6 +74,12 @@ class Solver(Protocol):
         """For each draw of psi, the fields drawn jointly at the new sites, less the means that `conditional` gives."""
 
 
+@runtime_checkable
+class SketchingSolver(Solver, Protocol):
+    def sketch(self, psi: Floats, fields: Floats, new: Sites) -> tuple[Floats, Floats]:
+        """`conditional` for a quick picture, which may be rough in gaps."""
+
+
 class FieldPosterior(Protocol):
     """The fields given Gaussian data with a precision for each row, as a linear map of standard normal numbers.
 

@@ -11,12 +11,12 @@ from r2d2core.geo.frame import Cells
 from r2d2core.geo.raster import find_cells
 from r2d2core.geo.sites import sites_like
 from r2d2core.results.posterior import Posterior
-from r2d2core.results.prediction.draws import Draws
+from r2d2core.results.prediction.draws import Draws, fitted_solver
 from r2d2core.results.prediction.grid import grid_table
 from r2d2core.results.prediction.mixtures import Normals
 from r2d2core.results.prediction.settings import PredictSettings
 from r2d2core.results.quantiles import LEVELS
-from r2d2core.solvers.solver import SOLVERS, build_solver
+from r2d2core.solvers.solver import SOLVERS, SketchingSolver
 
 _GRID = PredictSettings(cells=5000)
 _DRAWS = 200
@@ -45,12 +45,13 @@ def field_grids(posterior: Posterior) -> dict[str | None, FieldGrid]:
         return {}
     try:
         table, step = grid_table(design.sites, None, _GRID)
-        new, solver = sites_like(design.sites, table.frame.to_numpy()[:, :2]), build_solver(model, posterior.settings)
+        new, solver = sites_like(design.sites, table.frame.to_numpy()[:, :2]), fitted_solver(posterior)
         across = len(design.sites) if SOLVERS[solver.name].uses_all_sites else 1
         affordable = _MOST_OPERATIONS / (len(model.fields) * across**2 * (across / 3 + len(new)))
         draws = Draws.of(posterior, _DRAWS)
         psi = [_shared(draws.psi[:, field.parameters], int(np.clip(affordable, 1, _KERNELS))) for field in model.fields]
-        means, fractions = solver.conditional(np.hstack(psi), draws.fields, new)
+        krige = solver.sketch if isinstance(solver, SketchingSolver) else solver.conditional
+        means, fractions = krige(np.hstack(psi), draws.fields, new)
     except (InputError, np.linalg.LinAlgError):  # The map then says that it has no surface.
         return {}
     if (cells := find_cells(new, step)) is None:

@@ -15,8 +15,7 @@ from r2d2core.results.checks.scores import Scores
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.results.checks.variogram import variograms
 from r2d2core.results.posterior import Posterior
-from r2d2core.results.prediction.draws import Draws
-from r2d2core.solvers.solver import build_solver
+from r2d2core.results.prediction.draws import Draws, fitted_solver
 
 METHODS = {"loo": "Leave-one-out", "cross_validation": "Blocked cross-validation"}
 
@@ -113,7 +112,7 @@ def run_checks(
 
 def _without_refits(posterior: Posterior, progress: Reporter) -> Checks:
     progress(Progress("Preparing"))
-    solver, rng = build_solver(posterior.model, posterior.settings), np.random.default_rng([posterior.settings.seed, 3])
+    solver, rng = fitted_solver(posterior), np.random.default_rng([posterior.settings.seed, 3])
     loo = leave_one_out(posterior, solver, progress)
     draws = Draws.of(posterior, int(np.clip(_BUDGET / solver.cost, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS)))
     variogram, notes = variograms(posterior, draws, solver, rng, progress)
