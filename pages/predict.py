@@ -2,6 +2,7 @@
 
 from pages.parts.job_status import follow_job
 from pages.parts.open_run import choose_run
+from pages.parts.predict.coarse import show_coarse
 from pages.parts.predict.request import request_prediction
 from pages.parts.predict.view import show_prediction
 from pages.parts.shell import next_step, open_page
@@ -14,6 +15,7 @@ with explained(stop=False):
     request_prediction(workspace, opened)
 follow_job(PREDICT.job(opened.run))
 with explained(stop=False):
-    show_prediction(opened)
+    if not show_coarse(opened):
+        show_prediction(opened)
 with opened.actions:
     next_step("checks", "Check the model", primary=False)

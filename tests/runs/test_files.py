@@ -3,6 +3,7 @@ import errno
 import io
 import os
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -68,6 +69,14 @@ def test_impossible_outputs_are_refused_beforehand(tmp_path):
         with pytest.raises(InputError, match=words):
             check(out)
     assert list(tmp_path.iterdir()) == [file]
+
+
+def test_a_long_table_spells_its_numbers_as_pandas_does():
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal(10_000) * 10.0 ** rng.integers(-8, 20, 10_000)
+    values[:8] = np.nan, np.inf, -np.inf, 0, -0.0, 3, 1e-4, 0.1
+    frame = pd.DataFrame({"a": values, "b": values.round(2), "c": "x"}, index=np.arange(10_000) // 2)
+    assert csv_bytes(frame) == frame.to_csv(index=False, lineterminator="\r\n").encode()
 
 
 def test_labels_stay_text_in_a_spreadsheet_and_numbers_stay_numbers():

@@ -21,9 +21,13 @@ _MOST_FITTED_SITES = 2000
 def show_coarse(opened: OpenRun) -> bool:
     """Whether there is one to show. It then takes the place of any earlier prediction."""
     job = PREDICT.job(opened.run)
-    if not job.status().active or len(opened.posterior.model.cells) > _MOST_FITTED_SITES:
+    if (
+        not job.status().active
+        or (worker := job.worker) is None
+        or len(opened.posterior.model.cells) > _MOST_FITTED_SITES
+    ):
         return False
-    load = cached(_coarse, (opened.key, PREDICT.requested(job)), entries=4, spinner="Drawing a rough map…")
+    load = cached(_coarse, (opened.key, worker.token), entries=4, spinner="Drawing a rough map…")
     if (prediction := load(opened.posterior, job)) is None or prediction.sites is None:
         return False
     first = list(prediction_layers(prediction).values())[:2]

@@ -25,7 +25,9 @@ def coarse_plan(plan: Plan) -> Plan | None:
     rows[new.usable] = kept
     of_all = {name: getattr(new, name)[rows] for name in ("rows", "reasons", "flags", "coordinates")}
     of_usable = {
-        name: values[kept] for name, values in vars(new).items() if isinstance(values, np.ndarray) and name not in of_all
+        name: values[kept]
+        for name, values in vars(new).items()
+        if isinstance(values, np.ndarray) and name not in of_all
     }
     few = replace(new, sites=take_sites(sites, sites.index[kept]), **of_all, **of_usable)
     settings = plan.settings.replace(draws=min(plan.settings.draws, _DRAWS))

@@ -62,10 +62,13 @@ class JobKind(ABC, Generic[Settings]):
         return job
 
     def perform(self, job: Job, progress: Reporter) -> None:
-        """Work on the request that `start` stored. The first release left out the parts that a kind does not use."""
+        self.work(self.request(job), job.cores, progress)
+
+    def request(self, job: Job) -> Request[Settings]:
+        """The one that `start` stored. The first release left out the parts that a kind does not use."""
         stored = job.parameters
         tables = {name: read_table(job.folder / f"{name}.parquet") for name in stored.get("inputs", ())}
-        self.work(Request(Run.of(job), self.settings(**stored.get("settings", {})), tables), job.cores, progress)
+        return Request(Run.of(job), self.settings(**stored.get("settings", {})), tables)
 
 
 class FollowUp(JobKind[Settings], Generic[Settings, Outcome]):

@@ -6,8 +6,10 @@ from pathlib import Path
 import pandas as pd
 import shapely
 
+from r2d2core.base.executor import available_cores
 from r2d2core.base.files import remove, write_whole
 from r2d2core.base.progress import Progress, Reporter
+from r2d2core.results.prediction.pieces import MOST_THREADS
 from r2d2core.results.prediction.predicting import plan_prediction, run_prediction
 from r2d2core.results.prediction.result import Prediction
 from r2d2core.results.prediction.settings import PredictSettings
@@ -15,6 +17,7 @@ from r2d2core.runs.kinds.kind import FollowUp, Request
 from r2d2core.runs.run import Run
 
 _TABLE, _REGIONS = "prediction.parquet", "regions.parquet"
+_ROWS_PER_CORE = 10_000
 _FACTS = ("quantities", "threshold", "notes", "warnings", "step", "held")
 
 
@@ -25,13 +28,13 @@ class PredictJob(FollowUp[PredictSettings, Prediction]):
     unreadable = "The stored prediction cannot be read. Predict again."
 
     def admit(self, request: Request[PredictSettings]) -> int:
-        plan_prediction(request.run.model(), request.run.table(), request.settings, **request.tables)
-        return 1
+        plan = plan_prediction(request.run.model(), request.run.table(), request.settings, **request.tables)
+        return min(available_cores(request.run.record.settings), MOST_THREADS, 1 + len(plan.table) // _ROWS_PER_CORE)
 
     def work(self, request: Request[PredictSettings], cores: int, progress: Reporter) -> None:
         posterior = request.run.posterior()
         plan = plan_prediction(posterior.model, request.run.table(), request.settings, **request.tables)
-        prediction = run_prediction(posterior, plan, progress)
+        prediction = run_prediction(posterior, plan, progress, cores)
         progress(Progress("Saving"))
         self.store(request.run, prediction)
 

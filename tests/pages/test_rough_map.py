@@ -1,0 +1,10 @@
+from tests.pages.reading import figures, show, words
+
+
+def test_a_rough_map_is_shown_while_the_job_runs_and_goes_with_it(app, workspace, add_run):
+    add_run()
+    workspace.state.change("PredictSettings", {"cells": 100_000})
+    show(app, "predict").button("start-prediction").click().run()
+    assert len(figures(app)) == 2 and "Rough preview" in words(app.caption)
+    app.button("cancel-predict").click().run()
+    assert not figures(app)
