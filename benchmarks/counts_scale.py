@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from benchmarks.measuring import Figure, Parts, alone, peak_gigabytes
+from benchmarks.measuring import Figure, Parts, Stopwatch, alone, peak_gigabytes
 from r2d2core.base.arrays import Floats
 from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import build_model
@@ -20,7 +20,7 @@ from r2d2core.results.posterior import Posterior
 from r2d2core.sampling.mixing import mixing
 from r2d2core.solvers.solver import CROSSOVER_SITES, build_solver
 
-_EFFECTIVE_DRAWS, _TWO_CORES_FOR_TWO_MINUTES = 400, 200
+_EFFECTIVE_DRAWS = 400
 _WAVES, _RANGE = 500, 0.05
 
 
@@ -50,7 +50,8 @@ def regional_counts(regions: int) -> tuple[ModelSpec, Design]:
 def regions() -> Iterator[Figure]:
     fit = alone(_fit, *regional_counts(3000))
     yield Figure("3,000 regions: smallest bulk or tail ESS", fit["ess"], low=_EFFECTIVE_DRAWS)
-    yield Figure("seconds", fit["seconds"], high=_TWO_CORES_FOR_TWO_MINUTES)
+    yield Figure("seconds on one core", fit["seconds"])
+    yield Figure("with the chains shared between two", fit["on_two"], high=120)
 
 
 def crossover() -> Iterator[Figure]:
@@ -99,11 +100,11 @@ def _field(places: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _fit(spec: ModelSpec, design: Design, new: Design | None = None, **options: Any) -> dict[str, Any]:
-    options, started = {"target_ess": _EFFECTIVE_DRAWS} | options, time.process_time()
-    posterior = run_fit(spec, design, FitSettings(cores=1, **options))
-    seconds = time.process_time() - started
+    options, watch = {"target_ess": _EFFECTIVE_DRAWS} | options, Stopwatch()
+    posterior = run_fit(spec, design, FitSettings(cores=1, **options), watch)
+    found: dict[str, Any] = {"seconds": watch.seconds(), "on_two": watch.on_two_cores()}
     ess = min(min(mixing(values)[:2]) for values in posterior.draws.values() if np.ptp(values))
-    found = {"seconds": seconds, "ess": ess, "summary": posterior.summary, "gigabytes": peak_gigabytes()}
+    found |= {"ess": ess, "summary": posterior.summary, "gigabytes": peak_gigabytes()}
     return found if new is None else found | {"loss": _log_loss(new, _chances(posterior, new))}
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from r2d2core.base.executor import using_threads
+from r2d2core.base.progress import Progress
 
 Result = TypeVar("Result")
 
@@ -40,6 +41,24 @@ class Figure:
 
 
 Parts = dict[str, Callable[[], Iterator[Figure]]]
+
+
+class Stopwatch:
+    """A fit's `progress`, which counts its CPU seconds on one core."""
+
+    def __init__(self) -> None:
+        self._started, self.tuning_seconds = time.process_time(), 0.0
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.stage == "Tuning":
+            self.tuning_seconds = self.seconds()
+
+    def seconds(self) -> float:
+        return time.process_time() - self._started
+
+    def on_two_cores(self) -> float:
+        """What the same work would take there: the chains run side by side, and the tuning does not."""
+        return (self.seconds() + self.tuning_seconds) / 2
 
 
 def alone(function: Callable[..., Result], *arguments: Any, **options: Any) -> Result:

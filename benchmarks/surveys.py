@@ -1,10 +1,9 @@
-"""The families with a dispersion, on fisheries surveys: `python -m benchmarks surveys FOLDER [CASE ...]`.
+"""The families and censoring, on real surveys: `python -m benchmarks surveys FOLDER [CASE ...]`.
 
-FOLDER holds pcod.csv and yelloweye.csv, which belong to others and are not in this repository. Each case is one fit on
-one core, to 400 bulk and tail effective draws. Times are CPU seconds, and their targets are those of two cores.
+FOLDER holds pcod.csv, yelloweye.csv and missouri_tcdd.csv, which belong to others and are not in this repository. Each
+case is fitted on one core, to 400 bulk and tail effective draws. Times are CPU seconds.
 """
 
-import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 import r2d2core
-from benchmarks.measuring import Figure, cholesky_seconds
+from benchmarks.measuring import Figure, Stopwatch, cholesky_seconds
 from r2d2core.base.errors import InputError
 
-_EFFECTIVE_DRAWS, _CORES = 400, 2
+_EFFECTIVE_DRAWS = 400
 _COD: dict[str, Any] = {"family": "tweedie", "coords": ("X", "Y"), "crs": "planar"}
 _BY_YEAR = "density ~ s(depth) + factor(year)"
 _ROCKFISH: dict[str, Any] = {
@@ -26,6 +25,7 @@ _ROCKFISH: dict[str, Any] = {
     "exposure": "hook_count",
     "coords": ("longitude", "latitude"),
 }
+_DIOXIN: dict[str, Any] = {"response": "tcdd", "censored": True, "transform": "log", "coords": ("x_ft", "y_ft")}
 _SDMTMB = {"power": 1.58, "spatial_sd": 1.86, "range": 16.4}
 """From its README. Its range is sqrt(8) rho, where a Matérn correlation with nu = 1 has fallen to about 0.13."""
 _KNOT_SPACING = 10
@@ -35,17 +35,20 @@ _KNOT_SPACING = 10
 def surveys(folder: Path, names: Sequence[str], seeds: Sequence[int]) -> Iterator[Figure]:
     if unknown := set(names) - set(CASES):
         raise InputError(f"There is no case '{unknown.pop()}'. Choose from {', '.join(CASES)}.")
+    if not folder.is_dir():
+        raise InputError(f"'{folder}' is not a folder. docs/benchmarks.md says where its files are from.")
     for name in names or CASES:
         yield from CASES[name](folder, seeds[0])
 
 
-def _timed(file: str, minutes: float, settings: dict[str, Any], folder: Path, seed: int) -> Iterator[Figure]:
-    started = time.process_time()
-    fit = _fit(pd.read_csv(folder / file), seed, settings)
-    seconds, found = time.process_time() - started, fit.posterior.convergence
+def _timed(file: str, minutes: float | None, settings: dict[str, Any], folder: Path, seed: int) -> Iterator[Figure]:
+    watch = Stopwatch()
+    fit = _fit(folder / file, seed, settings | {"progress": watch})
+    seconds, on_two, found = watch.seconds(), watch.on_two_cores(), fit.posterior.convergence
     yield Figure(f"{file}: smallest bulk or tail ESS", min(found.min_ess, found.min_tail_ess), low=_EFFECTIVE_DRAWS)
     yield Figure("largest R-hat", found.max_r_hat, high=1.01)
-    yield Figure("seconds", seconds, high=60 * minutes * _CORES)
+    yield Figure("seconds on one core", seconds)
+    yield Figure("with the chains shared between two", on_two, high=minutes and 60 * minutes)
     yield Figure("in Cholesky factorisations of its rows", seconds / cholesky_seconds(len(fit.posterior.design)))
 
 
@@ -74,12 +77,16 @@ def _agreement(folder: Path, seed: int) -> Iterator[Figure]:
     yield Figure("Monte Carlo sd of that gap", error[gaps.idxmax()])
 
 
-def _fit(table: pd.DataFrame, seed: int, settings: dict[str, Any]) -> r2d2core.Fit:
+def _fit(table: pd.DataFrame | Path, seed: int, settings: dict[str, Any]) -> r2d2core.Fit:
     return r2d2core.fit(table, cores=1, seed=seed, target_ess=_EFFECTIVE_DRAWS, **settings)
 
 
 CASES = {
     "cod": partial(_timed, "pcod.csv", 3, _COD | {"formula": _BY_YEAR}),
+    "presence": partial(
+        _timed, "pcod.csv", 2, _COD | {"formula": "present ~ s(depth) + factor(year)", "family": "binomial"}
+    ),
+    "dioxin": partial(_timed, "missouri_tcdd.csv", None, _DIOXIN),
     "rockfish": partial(_timed, "yelloweye.csv", 2, _ROCKFISH),
     "sdmtmb": partial(_beside_sdmtmb, coarse=False),
     "sdmtmb-coarse": partial(_beside_sdmtmb, coarse=True),

@@ -20,7 +20,7 @@ _NEGLIGIBLE = 9.0
 
 
 def with_rival(search: Search) -> list[Search]:
-    """One or two searches at distinct modes, best first and on the same axes. The family must have scatter to give up."""
+    """One or two searches at distinct modes, best first and on the same axes. The family must have a scatter."""
     target, z = search.target, search.found.z.copy()
     ranges = np.array([each is RANGE for each in target.model.parameters])
     of_fields = np.flatnonzero(target.prior.layout.mixing[1:, len(target.model.low_rank) :].any(axis=1)) + 1
