@@ -57,7 +57,12 @@ class Gaussian(Family):
         with np.errstate(all="ignore"):
             modelled = TRANSFORMS[spec.transform](values)
         if (bad := ~np.isfinite(modelled)).any():
-            zeros = "Use log1p or sqrt, which allow zeros. Or use the family 'tweedie', with no transform."
+            zeros = "Use log1p or sqrt, which allow zeros. "
+            zeros += (
+                "Or write a value that was not detected as a bound with its limit, as in '<0.5'."
+                if spec.censored
+                else "Or use the family 'tweedie', with no transform."
+            )
             remedy = zeros if values.min() == 0 else f"Use no transform. {OR_MISSING}"
             raise InputError(
                 f"The transform {spec.transform} needs values {_DOMAINS[spec.transform]}, but "
