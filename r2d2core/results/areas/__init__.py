@@ -1,0 +1,1 @@
+"""Means and totals over areas, and where to sample next."""
