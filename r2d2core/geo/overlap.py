@@ -29,7 +29,9 @@ def lattice_boxes(sites: Sites, step: tuple[float, float] | None = None) -> np.n
     places = np.column_stack([column, row])
     if step is None and np.mean(KDTree(places).query(places, [2])[0] < 1.1) < _LEAST_ADJACENT:
         return None
-    east, north = (axis[0] + (axis[1] - axis[0]) * (np.arange(len(axis) + 1) - 0.5) for axis in (cells.east, cells.north))
+    east, north = (
+        axis[0] + (axis[1] - axis[0]) * (np.arange(len(axis) + 1) - 0.5) for axis in (cells.east, cells.north)
+    )
     north = north.clip(-90, 90) if sites.geographic else north
     return shapely.box(east[column], north[row], east[column + 1], north[row + 1])
 

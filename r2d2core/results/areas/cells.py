@@ -63,7 +63,7 @@ def find_cells(
         grid = fitted
         notes.append("This kernel covers only the places that it was fitted to, so those are the cells.")
     elif grid is None:
-        _require_no_covariates(model, settings)
+        _require_no_covariates(model, fitted, settings)
         shapes, owner = _tiles(sites, areas, settings)
         centres = pd.DataFrame(shapely.get_coordinates(shapely.centroid(shapes)), columns=list(sites.names))
         grid = Table(centres, np.arange(1, len(centres) + 1), "grid")
@@ -84,15 +84,15 @@ def find_cells(
     return Cells(plan.table, plan.new, periods, period, cell, positions, shapes, ground, owner, tuple(notes))
 
 
-def lacking_on_tiles(model: Model, over: str | None) -> list[str]:
+def lacking_on_tiles(model: Model, fitted: Table, over: str | None) -> list[str]:
     """The model's columns that only a grid can give."""
     spec = model.spec
     given = {plain(name) for name in (over or spec.time, *model.design.sites.names) if name}
     return [name for name in (*spec.all_covariates, spec.block) if name and plain(name) not in given]
 
 
-def _require_no_covariates(model: Model, settings: GridSettings) -> None:
-    if lacking := lacking_on_tiles(model, settings.over):
+def _require_no_covariates(model: Model, fitted: Table, settings: GridSettings) -> None:
+    if lacking := lacking_on_tiles(model, fitted, settings.over):
         raise InputError(
             f"The response depends on {quoted(lacking, 30)}, so it cannot be added up without "
             f"{'them' if lacking[1:] else 'it'}. Give a grid (--grid) with a row for each cell and its covariates."

@@ -54,7 +54,8 @@ def row_noise(draw: Draws, eta: Floats, size: Floats) -> Floats:
 def predictor_covariance(posterior: Posterior, draw: Draws, rows: Rows) -> tuple[Floats, list[str]]:
     """(rows, rows) on the working scale, and notes on any approximation."""
     model, design = posterior.model, posterior.design
-    noise = row_noise(draw, posterior.trace.fitted, model.size)
+    fitted = model.signal(posterior.trace.coefficients.mean(axis=(0, 1)), posterior.trace.field_mean)
+    noise = row_noise(draw, fitted, model.size)
     noise = model.facts.noise(draw.sigma2[0]) if model.family.has_noise else noise
     kept, pool = thinned(model.cells.points[model.cells.index], _times(model.cells, model.cells.index))
     noise = 1 / np.bincount(pool, 1 / noise)
@@ -105,6 +106,8 @@ def _prior(draw: Draws, left: _Places, right: _Places) -> Floats:
     for field, variance in zip(model.fields, draw.variances[0, len(model.low_rank) :], strict=True):
         kernel, psi, columns = field.kernel.quickest(), draw.psi[0, field.parameters], field.multiplier(right.x)
         for some in chunks(len(left.x), _CHUNK if model.kernel.reaches_new_sites else MOST_PLACES):
-            correlation = kernel.correlation(psi, Pairs(left.sites, right.sites, left.index[some, None], right.index[None]))
+            correlation = kernel.correlation(
+                psi, Pairs(left.sites, right.sites, left.index[some, None], right.index[None])
+            )
             covariance[some] += variance * field.multiplier(left.x[some])[:, None] * correlation * columns
     return covariance

@@ -1,4 +1,4 @@
-"""Where to sample next: sites chosen one at a time, each where it takes most from a variance (Cohn 1996)."""
+"""Where to sample next: sites chosen one at a time, each where it takes most from a variance."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,7 +31,7 @@ _STEP = 1e-3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Proposal(PlacedTable):
-    """What `Fit.propose` returns. `chosen` has the sites in order, and `surface` each candidate's place and sd."""
+    """What `Fit.propose` returns. `chosen` has the sites in order, and `surface` has every candidate."""
 
     model: Model
     settings: ProposalSettings
@@ -144,7 +144,8 @@ def run_proposal(posterior: Posterior, plan: ProposalPlan, progress: Reporter | 
         notes.append(f"An even selection of {len(rows):,} of the {len(cover.rows):,} cells stands for them all.")
     notes.append("The gains take the variances and the range as known, at their posterior medians.")
     provisional = ["The fit has not converged, so this proposal is provisional."][: not posterior.convergence.converged]
-    surface = pd.DataFrame({"east": centres[:, 0], "north": centres[:, 1], "sd": sds})
+    surface = pd.DataFrame({"east": centres[:, 0], "north": centres[:, 1], "sd": sds, "order": 0})
+    surface.loc[chosen, "order"] = np.arange(1, len(chosen) + 1)
     return Proposal(model, settings, found, surface, (*cover.notes, *notes), (*cover.warnings, *provisional))
 
 

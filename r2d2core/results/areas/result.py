@@ -34,7 +34,9 @@ def find_reference(asked: str, names: Sequence[str], periods: Periods) -> Ints:
         times = f", or one of the times {quoted(periods.labels)}" if periods.name else ""
         raise InputError(f"There is no {quote(asked)} to compare with. Choose one of the areas {quoted(names)}{times}.")
     if list(names).count(names[found]) > 1:
-        raise InputError(f"Several areas are named {quote(asked)}. Name them by a column whose values all differ (--by).")
+        raise InputError(
+            f"Several areas are named {quote(asked)}. Name them by a column whose values all differ (--by)."
+        )
     return found * len(periods) + period
 
 

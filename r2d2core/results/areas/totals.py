@@ -129,7 +129,9 @@ def _meaning(model: Model, plan: AreaPlan) -> list[str]:
     weights, size = plan.settings.weights, model.family.size_column(model.spec)
     subject = f"expected {model.design.response.name}" + (f" per unit of {quote(size)}" if size else "")
     if weights is not None:
-        return [f"A total is the sum of each cell's {subject} times its {quote(weights)}, and a mean is weighted alike."]
+        return [
+            f"A total is the sum of each cell's {subject} times its {quote(weights)}, and a mean is weighted alike."
+        ]
     if plan.cover.cells.shapes is None:
         return []
     measured = ", measured on the ellipsoid" if measures_on_ellipsoid(model.design.sites) else ""
