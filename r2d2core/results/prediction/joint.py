@@ -41,6 +41,7 @@ def _one_pass(draws: Draws, rows: Rows, solver: Solver, rng: np.random.Generator
     model, sds = draws.model, np.sqrt(draws.variances)
     with one_blas_thread():
         residuals = solver.residuals(draws.psi, rows.cells, rng) if draws.are_kriged else Residuals(())
+    draws = replace(draws, fields=residuals.to_krige(draws.fields, sds[:, len(model.low_rank) :]))
     fresh = [_FreshEffects.of(draws, number, rows, rng) for number in range(len(model.low_rank))]
 
     def with_fields(chosen: Ints) -> Floats:

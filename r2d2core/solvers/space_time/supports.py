@@ -1,15 +1,15 @@
-"""The fitted and the new values that a joint draw of one field involves, when all the new cells are at one time."""
+"""The fitted and the new values that a joint draw of one field involves, if it lasts or the new cells share a time."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from r2d2core.base.arrays import Ints
-from r2d2core.base.errors import InputError
 from r2d2core.geo.sites import Sites, some_sites
 from r2d2core.model.components import Model
 from r2d2core.model.kernels.separable import Separable
 from r2d2core.model.terms.term import Field
+from r2d2core.solvers.space_time.paths import distinct_places
 
 
 def support(model: Model, field: Field, new: Sites) -> tuple[Sites, Sites, Ints]:
@@ -21,12 +21,11 @@ def support(model: Model, field: Field, new: Sites) -> tuple[Sites, Sites, Ints]
     cells, timeline, kernel, each = model.cells, model.design.timeline, field.kernel, np.arange(len(new))
     if timeline is None or not isinstance(kernel, Separable):
         return cells, new, each
-    times = timeline.values[-1:] if new.times is None else np.unique(new.times)
-    if len(times) > 1:
-        raise InputError(f"Places are drawn together at one time, and these are at {len(times):,}. Choose one time.")
-    new = replace(new, times=np.full(len(new), times[0]))
     if kernel.course is None:
-        return some_sites(cells, np.arange(len(model.design.sites))), new, each
+        first, index = distinct_places(new)
+        return some_sites(cells, np.arange(len(model.design.sites))), some_sites(new, first), index
+    times = timeline.values[-1:] if new.times is None else new.times[:1]
+    new = replace(new, times=np.full(len(new), times[0]))
     assert cells.times is not None
     around = np.append(timeline.values[timeline.values <= times][-1:], timeline.values[timeline.values >= times][:1])
     near = np.flatnonzero(np.isin(cells.times, around))

@@ -5,6 +5,8 @@ kinds are counted apart, or a dense edge of fitted sites would crowd out the new
 carry the broad patterns that rule a total, so they take more of each, and fitted sites at several scales.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
@@ -22,6 +24,7 @@ _LEADING = 1024
 _LEADING_NEW, _LEADING_FITTED = 40, (24, 12, 12, 12)
 """Neighbours of the leading sites. The fitted ones are the nearest of all, then of a quarter, a 16th and a 64th."""
 _LATER_NEW, _LATER_FITTED = 20, (12,)
+_PRIOR_LEADING, _PRIOR_LATER = 60, 30
 _THINNING = 4
 _PIECE = 8192
 """Sites whose small matrices are held at one time."""
@@ -66,6 +69,35 @@ class Sequence:
         neighbours = np.sort(np.hstack(found), axis=1)
         neighbours[:, 1:][neighbours[:, 1:] == neighbours[:, :-1]] = NONE
         return neighbours
+
+
+class PriorSequence:
+    """The same with no fitted sites, for many maps at each psi."""
+
+    def __init__(self, sites: Sites) -> None:
+        order = max_min_order(sites.points)
+        self._position, ordered, count = np.argsort(order), some_sites(sites, order), len(sites)
+        leading = earlier_neighbours(ordered.points[:_LEADING], min(_PRIOR_LEADING, count))
+        later, starts = earlier_neighbours(ordered.points, _PRIOR_LATER), range(_LEADING, count, _PIECE)
+        self._earlier = {0: leading} | {start: later[start : start + _PIECE] for start in starts}
+        self._sites = ordered
+
+    def colouring(
+        self, kernel: Kernel, psi: Floats, nugget: float
+    ) -> Callable[[NDArray[np.float32]], NDArray[np.float32]]:
+        """A function that turns standard normal numbers (sites, draws) into maps, and overwrites them."""
+        pieces = []
+        for start, earlier in self._earlier.items():
+            cliques = Cliques(self._sites, start + np.arange(len(earlier)), earlier)
+            weights, variances = cliques.regress(kernel, psi, max(nugget, _LEAST_NUGGET))
+            pieces.append((start, earlier, weights, np.sqrt(variances)))
+
+        def coloured(values: NDArray[np.float32]) -> NDArray[np.float32]:
+            for piece in pieces:
+                _simulate(*piece, 0, values.shape[1], values)
+            return values[self._position]
+
+        return coloured
 
 
 @compiled
