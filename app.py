@@ -11,6 +11,7 @@ run_app(
     st.Page("pages/results.py", title="Results", icon=":material/analytics:"),
     st.Page("pages/map.py", title="Map", icon=":material/map:"),
     st.Page("pages/predict.py", title="Predict", icon=":material/blur_on:"),
+    st.Page("pages/areas.py", title="Areas", icon=":material/functions:"),
     st.Page("pages/checks.py", title="Checks", icon=":material/fact_check:"),
     st.Page("pages/compare.py", title="Compare", icon=":material/compare_arrows:"),
 )

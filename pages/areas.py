@@ -1,4 +1,4 @@
-"""What follows a map: a figure for each area, and where to sample next."""
+"""Step 7: a figure for each area, and where to sample next."""
 
 from pages.parts.areas.proposal import proposal_tab
 from pages.parts.areas.totals import totals_tab

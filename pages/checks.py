@@ -1,4 +1,4 @@
-"""Step 7: whether the model describes the data, and how well it predicts."""
+"""Step 8: whether the model describes the data, and how well it predicts."""
 
 from pages.parts.checks.view import request_checks, show_checks
 from pages.parts.job_status import follow_job

@@ -1,4 +1,4 @@
-"""Step 8: several fits side by side."""
+"""Step 9: several fits side by side."""
 
 from pages.parts.compare.choice import choose_runs, offer_sets
 from pages.parts.compare.scores import scores

@@ -22,6 +22,7 @@ from r2d2core.model.data.sources import read_for_model
 from r2d2core.model.idle import idle_warnings
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.spec import UNNAMED_RESPONSE, ModelSpec, overridden
+from r2d2core.results.areas.settings import AreaSettings, ProposalSettings
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.results.comparison.settings import BeliefChanges, ScoreSettings
 from r2d2core.results.prediction.settings import PredictSettings
@@ -40,6 +41,8 @@ if TYPE_CHECKING:
     from r2d2core.present.report.effect_plots import EffectPlots
     from r2d2core.priors.asking.answer import Elicited
     from r2d2core.priors.exploration import PriorExploration
+    from r2d2core.results.areas.proposal import Proposal
+    from r2d2core.results.areas.result import Areas
     from r2d2core.results.checks.checking import Checks
     from r2d2core.results.posterior import Posterior
     from r2d2core.results.prediction.result import Prediction
@@ -141,6 +144,52 @@ class Fit:
         issue_warnings(prediction.warnings)
         return prediction
 
+    @shows_settings(keywords.AreaKeywords, AreaSettings, ReadOptions)
+    def areas(
+        self,
+        polygons: Any = None,
+        *,
+        grid: Any = None,
+        raster: Mapping[str, Any] | None = None,
+        progress: Callable[[Progress], None] | None = None,
+        **options: Unpack[keywords.AreaKeywords],
+    ) -> Areas:
+        """The mean and the total of each polygon, of each level of the grid's column `by`, or of the whole area.
+
+        `grid` has a row for each cell, with its covariates. Without one the cells are those of the rasters, the fitted
+        regions, or tiles. With time there is a row for each time.
+        """
+        from r2d2core.results.areas.totals import plan_areas, run_areas
+        from r2d2core.results.prediction.covariates import other_rasters
+
+        asked, reading = sort_settings(options, AreaSettings, ReadOptions)
+        with other_rasters(model := self.posterior.model, self.table, raster) as fitted:
+            plan = plan_areas(model, fitted, AreaSettings(**asked), *_tables(reading, polygons, grid))
+        areas = run_areas(self.posterior, plan, progress)
+        issue_warnings(areas.warnings)
+        return areas
+
+    @shows_settings(keywords.ProposalKeywords, ProposalSettings, ReadOptions)
+    def propose(
+        self,
+        grid: Any = None,
+        *,
+        boundary: Any = None,
+        raster: Mapping[str, Any] | None = None,
+        progress: Callable[[Progress], None] | None = None,
+        **options: Unpack[keywords.ProposalKeywords],
+    ) -> Proposal:
+        """The cells of a `grid` at which new samples would most reduce the variance of the map, or of its total."""
+        from r2d2core.results.areas.proposal import plan_proposal, run_proposal
+        from r2d2core.results.prediction.covariates import other_rasters
+
+        asked, reading = sort_settings(options, ProposalSettings, ReadOptions)
+        with other_rasters(model := self.posterior.model, self.table, raster) as fitted:
+            plan = plan_proposal(model, fitted, ProposalSettings(**asked), *_tables(reading, boundary, grid))
+        proposal = run_proposal(self.posterior, plan, progress)
+        issue_warnings(proposal.warnings)
+        return proposal
+
     @shows_settings(keywords.CheckKeywords, CheckSettings, Placement)
     def check(
         self, *, progress: Callable[[Progress], None] | None = None, **options: Unpack[keywords.CheckKeywords]
@@ -194,20 +243,30 @@ class Fit:
         *,
         checks: Checks | None = None,
         prediction: Prediction | None = None,
+        areas: Areas | None = None,
+        proposal: Proposal | None = None,
         overwrite: bool = False,
     ) -> None:
         """Write an .html report, its tables as .xlsx or .tex, or a .zip of these with the figures."""
         from r2d2core.present.report.report import build_report
+        from r2d2core.results.areas.proposal import Proposal
+        from r2d2core.results.areas.result import Areas
         from r2d2core.results.checks.checking import Checks
         from r2d2core.results.prediction.result import Prediction
 
         if checks is not None and not (isinstance(checks, Checks) and checks.are_of(self.posterior.design)):
             raise InputError("These are not checks of this fit. Pass what its `check` returns, or leave them out.")
-        if prediction is not None and not (
-            isinstance(prediction, Prediction) and prediction.model.spec.without_record() == self.spec.without_record()
+        for given, kind, noun, method in (
+            (prediction, Prediction, "prediction", "predict"),
+            (areas, Areas, "table of areas", "areas"),
+            (proposal, Proposal, "proposal", "propose"),
         ):
-            raise InputError("This is no prediction of this fit. Pass what its `predict` returns, or leave it out.")
-        build_report(self.posterior, self.table, checks, prediction).save(path, overwrite=overwrite)
+            if given is not None and not (
+                isinstance(given, kind) and given.model.spec.without_record() == self.spec.without_record()
+            ):
+                raise InputError(f"This is no {noun} of this fit. Pass what its `{method}` returns, or leave it out.")
+        report = build_report(self.posterior, self.table, checks, prediction, areas=areas, proposal=proposal)
+        report.save(path, overwrite=overwrite)
 
     def save(self, folder: str | os.PathLike[str], *, name: str = "", overwrite: bool = False) -> None:
         """Write a run folder, which the app, the command line and `load` all open."""
@@ -400,6 +459,11 @@ def issue_warnings(messages: Iterable[str]) -> None:
     """Each as a `UserWarning` that points at the line that called the public function."""
     for message in messages:
         warnings.warn(message, stacklevel=3)
+
+
+def _tables(reading: Mapping[str, Any], first: Any, second: Any) -> tuple[Table | None, Table | None]:
+    one, other = (None if each is None else read_table(each, ReadOptions(**reading)) for each in (first, second))
+    return one, other
 
 
 def _posteriors(fits: Any) -> Any:

@@ -121,6 +121,30 @@ class PredictKeywords(ReadKeywords, total=False):
     draws: int
 
 
+class GridKeywords(ReadKeywords, total=False):
+    weights: str | None
+    over: str | None
+    times: Sequence[Any] | str | float
+    hold: Mapping[str, float | str]
+    crs: str
+    cells: int | None
+    cell_size: float | None
+    seed: int
+
+
+class AreaKeywords(GridKeywords, total=False):
+    by: str | None
+    threshold: float | None
+    against: str | float | None
+    area_unit: Literal["auto", "m2", "ha", "km2", "acre"]
+    draws: int
+
+
+class ProposalKeywords(GridKeywords, total=False):
+    sites: int
+    goal: Literal["average", "total"]
+
+
 class CheckKeywords(PlacementKeywords, total=False):
     folds: int
     blocks: int | None

@@ -15,6 +15,7 @@ import r2d2core
 from r2d2core import api, keywords
 from r2d2core.base.placement import Placement
 from r2d2core.base.settings import FitSettings
+from r2d2core.results.areas.settings import AreaSettings, ProposalSettings
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.results.comparison.settings import BeliefChanges, ScoreSettings
 from r2d2core.results.prediction.settings import PredictSettings
@@ -26,13 +27,15 @@ FUNCTIONS = {
     r2d2core.simulate_prior: OF_A_FIT,
     api.compare: (ScoreSettings, Placement),
     r2d2core.Fit.predict: (PredictSettings, ReadOptions),
+    r2d2core.Fit.areas: (AreaSettings, ReadOptions),
+    r2d2core.Fit.propose: (ProposalSettings, ReadOptions),
     r2d2core.Fit.check: (CheckSettings, Placement),
     r2d2core.Fit.refit_set: (Placement,),
     r2d2core.Fit.reweight: (BeliefChanges,),
 }
 FROM_A_REGISTRY = ("kernel", "family", "prior")
 """Any text, because a variant can be registered while a program runs."""
-ALSO_CONVERTED = {"missing": {"string", "number"}, "detection_limit": {"number"}}
+ALSO_CONVERTED = {"missing": {"string", "number"}, "detection_limit": {"number"}, "against": {"number"}}
 
 
 def kinds(annotation):

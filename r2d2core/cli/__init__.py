@@ -19,6 +19,8 @@ COMMANDS = (
     "fit",
     "effects",
     "predict",
+    "areas",
+    "propose",
     "check",
     "compare",
     "reweight",

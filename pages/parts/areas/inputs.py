@@ -2,22 +2,25 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from pages.parts.caching import cached
 from pages.parts.open_run import OpenRun
+from pages.parts.predict.holding import held_boxes
 from pages.parts.state import Draft
 from pages.parts.text import explained, md
-from pages.parts.widgets import download, field, synced, upload
+from pages.parts.widgets import download, field, row, synced, upload
 from pages.parts.workspace import Workspace
 from r2d2core.base.files import write_whole
 from r2d2core.base.text import listing
 from r2d2core.model.samples import SAMPLES
-from r2d2core.results.areas.cells import lacking_on_tiles
 from r2d2core.results.areas.files import FORMATS, PlacedTable
+from r2d2core.results.areas.made_cells import lacking_without_grid
 from r2d2core.results.areas.times import model_columns
+from r2d2core.results.prediction.covariates import rasters_in_use
 from r2d2core.runs.run import Run
 from r2d2core.tables.formats import describe_formats, extensions
 from r2d2core.tables.read_options import ReadOptions
@@ -28,7 +31,8 @@ from r2d2core.tables.values import holds_measurements
 
 WHOLE, POLYGONS, COLUMN = "Whole area", "My polygons", "By a column"
 _SAMPLE, _MADE, _FITTED, _OWN = "Example grid", "Automatic", "Fitted regions", "My grid"
-_SECTION = "areas"
+_RASTERS = "The rasters' grid"
+_SECTION, _HELD = "areas", "areas-held"
 
 
 class AreaFileOptions(ReadOptions):
@@ -43,6 +47,7 @@ class Inputs:
     polygons: Table | None
     grid: Table | None
     columns: Table | None
+    hold: dict[str, str]
     ready: bool
 
 
@@ -50,7 +55,8 @@ def forget_other_data(workspace: Workspace, opened: OpenRun, settings: Draft) ->
     """Columns and units of one data set would be wrong for the next."""
     subject = f"{opened.run.record.data_name} {opened.posterior.spec.response} {_times(opened)}"
     if workspace.state.section(_SECTION).get(settings.name) != subject:
-        settings.reset("by", "weights", "over", "threshold", "area_unit", "cell_size", "crs")
+        settings.reset("by", "weights", "over", "threshold", "area_unit", "cell_size", "crs", "times")
+        workspace.state.replace({_HELD: {}})
         settings.update(over=next(iter(_times(opened)), None))
         _remember(workspace, settings.name, subject)
 
@@ -61,16 +67,16 @@ def choose_inputs(
     """Two choices in `controls`, and beneath them the uploads that they call for."""
     model, fitted = opened.posterior.model, cached(Run.table, opened.key)(opened.run)
     samples = [each.grid for each in SAMPLES.values() if each.grid and each.path.name == opened.run.record.data_name]
-    lacking = lacking_on_tiles(model, fitted, settings["over"])
-    sources = [_SAMPLE] if samples else []
+    lacking, sources = lacking_without_grid(model, fitted, settings["over"]), [*[_SAMPLE][: len(samples)], _OWN]
+    made = _RASTERS if rasters_in_use(model, fitted, {}) else _MADE
     if not model.kernel.reaches_new_sites:
-        sources = [_FITTED]
-    elif model.design.sites.located and not lacking:
-        sources.append(_MADE)
+        sources = [_FITTED, _OWN]
+    elif model.design.sites.located and model.spec.block not in lacking:
+        sources.insert(len(sources) if lacking else 0, made)
     with controls:
-        source = _choice(workspace, "Cells", [*sources, _OWN])
+        source = _choice(workspace, "Cells", sources)
         kinds = [WHOLE, POLYGONS] if model.design.sites.located else [WHOLE]
-        kind = _choice(workspace, "Areas", [*kinds, COLUMN] if by_column and source != _MADE else kinds)
+        kind = _choice(workspace, "Areas", [*kinds, COLUMN] if by_column and source != made else kinds)
     polygons, grid = None, cached(read_table, samples[0])(samples[0]) if source == _SAMPLE else None
     with st.container(horizontal=True):
         if source == _OWN:
@@ -80,7 +86,20 @@ def choose_inputs(
         if kind == POLYGONS:
             polygons = _own_file(workspace, "polygons", f"Polygons as {describe_formats(geodata=True)}")
     ready = (source != _OWN or grid is not None) and (kind != POLYGONS or polygons is not None)
-    return Inputs(kind, polygons, grid, fitted if source == _FITTED else grid, ready)
+    columns = fitted if source == _FITTED else grid
+    absent = [name for name in lacking if name != model.spec.block and (columns is None or name not in columns)]
+    hold = _held(workspace, opened, absent) if ready and absent else {}
+    return Inputs(kind, polygons, grid, columns, hold, ready and len(hold) == len(absent))
+
+
+def _held(workspace: Workspace, opened: OpenRun, absent: list[str]) -> dict[str, str]:
+    """Empty until the visitor agrees, because the result is then not for the real ground."""
+    them, holding = "them" if absent[1:] else "it", bool(workspace.state.section(_HELD).get("on"))
+    with row():
+        label, switch = f"Hold {them} at stated values", lambda on: workspace.state.change(_HELD, {"on": on})
+        synced(st.toggle, label, key="areas-holding", value=holding, save=switch)
+        st.caption(md(f"These cells have no {listing(absent, 8)}. Hold {them}, or use a grid that has {them}."))
+    return held_boxes(workspace, opened.posterior.model, absent, _HELD) if holding else {}
 
 
 def time_choice(opened: OpenRun, settings: Draft, inputs: Inputs, label: str) -> str | None:
@@ -92,6 +111,11 @@ def time_choice(opened: OpenRun, settings: Draft, inputs: Inputs, label: str) ->
         return None
     chosen = field(settings, "over", label, choices=list(dict.fromkeys(choices)), width=130)
     return chosen if chosen in choices else None
+
+
+def timing(opened: OpenRun, over: str | None) -> dict[str, Any]:
+    """Times that were typed for another choice do not count once there is no column of times."""
+    return {"over": over} | ({} if over or opened.posterior.spec.time else {"times": ()})
 
 
 def _times(opened: OpenRun) -> list[str]:
@@ -107,6 +131,15 @@ def _find_times(opened: OpenRun) -> list[str]:
 def grid_settings(workspace: Workspace, opened: OpenRun, settings: Draft, inputs: Inputs) -> None:
     if inputs.columns is None and inputs.ready:
         field(settings, "cells", "Number of cells", step=1000, disabled=settings["cell_size"] is not None)
+    if opened.posterior.spec.time or settings["over"]:
+        synced(
+            st.text_input,
+            "Only these times",
+            key=f"{settings.name}-times",
+            value=", ".join(settings["times"]),
+            save=lambda text: settings.update(times=[time.strip() for time in text.split(",") if time.strip()]),
+            placeholder="All. Separate them by commas",
+        )
     unit, reading = opened.posterior.design.sites.unit, Draft(AreaFileOptions, workspace.state)
     field(settings, "cell_size", md(f"Side of a cell, {unit}"))
     field(settings, "crs", "Coordinate system of my grid")

@@ -8,6 +8,7 @@ from pages.parts.areas.inputs import (
     forget_other_data,
     grid_settings,
     time_choice,
+    timing,
     weights_choice,
 )
 from pages.parts.caching import cached
@@ -56,7 +57,7 @@ def _request(workspace: Workspace, opened: OpenRun) -> None:
             grid_settings(workspace, opened, settings, inputs)
 
         def start() -> None:
-            chosen = settings.build(over=over, weights=weights)
+            chosen = settings.build(weights=weights, hold=inputs.hold, **timing(opened, over))
             PROPOSE.start(opened.run, chosen, polygons=inputs.polygons, grid=inputs.grid)
 
         waiting = PROPOSE.job(opened.run).status().active or not inputs.ready

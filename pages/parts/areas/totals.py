@@ -10,6 +10,7 @@ from pages.parts.areas.inputs import (
     forget_other_data,
     grid_settings,
     time_choice,
+    timing,
     weights_choice,
 )
 from pages.parts.caching import cached
@@ -71,7 +72,7 @@ def _request(workspace: Workspace, opened: OpenRun) -> None:
 
         def start() -> None:
             unit = {"area_unit": "auto"} if design.sites.crs is None else {}
-            chosen = settings.build(by=by, over=over, weights=weights, **unit)
+            chosen = settings.build(by=by, weights=weights, hold=inputs.hold, **unit, **timing(opened, over))
             AREAS.start(opened.run, chosen, polygons=inputs.polygons, grid=inputs.grid)
 
         waiting = AREAS.job(opened.run).status().active or not inputs.ready or (inputs.kind == COLUMN and by is None)

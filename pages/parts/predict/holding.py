@@ -22,19 +22,23 @@ def is_holding(workspace: Workspace) -> bool:
 
 def choose_held(workspace: Workspace, model: Model, lacking: list[str]) -> dict[str, str]:
     """Empty unless the visitor asks to hold them."""
-    chosen, them = workspace.state.section(SECTION).get("values", {}), "them" if lacking[1:] else "it"
-
-    def save(name: str, value: str) -> None:
-        workspace.state.change(SECTION, {"values": chosen | {name: value}})
-
+    them = "them" if lacking[1:] else "it"
     with row():
         label, switch = f"Hold {them} at stated values", lambda on: workspace.state.change(SECTION, {"on": on})
         synced(st.toggle, label, key="predict-holding", value=is_holding(workspace), save=switch)
         result = "the response at these values" if is_holding(workspace) else "the spatial effect alone"
         remedy = "Rasters are added on the Data page."
         st.caption(md(f"There is no raster for {listing(lacking, 8)}, so this grid gives {result}. {remedy}"))
-    if not is_holding(workspace):
-        return {}
+    return held_boxes(workspace, model, lacking, SECTION) if is_holding(workspace) else {}
+
+
+def held_boxes(workspace: Workspace, model: Model, lacking: list[str], section: str) -> dict[str, str]:
+    """A box for each covariate, whose value is kept in this section of the visitor's state."""
+    chosen = workspace.state.section(section).get("values", {})
+
+    def save(name: str, value: str) -> None:
+        workspace.state.change(section, {"values": chosen | {name: value}})
+
     covariates, held = covariate_values(model.design), {}
     with row():
         for name in lacking:

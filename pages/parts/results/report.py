@@ -17,7 +17,7 @@ _FILES = {
 
 def report_menu(opened: OpenRun) -> None:
     with st.popover("Report", icon=":material/description:"):
-        st.caption("With your latest prediction and checks, if you have made them. It takes a few seconds.")
+        st.caption("With your latest prediction, areas and checks, if you have made them. It takes a few seconds.")
         for name, label in _FILES.items():
             download(label, partial(_content, opened, name.split(".")[1]), name, width="stretch")
 

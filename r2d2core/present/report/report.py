@@ -13,6 +13,7 @@ from r2d2core.base.errors import InputError
 from r2d2core.base.files import check_output_file, write_whole
 from r2d2core.base.version import __version__
 from r2d2core.present.report import sections
+from r2d2core.present.report.areas import areas_section, proposal_section
 from r2d2core.present.report.blocks import Listing, Picture, Sections, Text
 from r2d2core.present.report.drawing import render
 from r2d2core.present.report.effect_plots import effects_section
@@ -20,12 +21,15 @@ from r2d2core.present.report.latex import latex_document
 from r2d2core.present.report.methods import CITATION, methods_paragraph
 from r2d2core.present.report.webpage import html_document
 from r2d2core.present.report.workbook import workbook_bytes
+from r2d2core.results.areas.proposal import Proposal
+from r2d2core.results.areas.result import Areas
 from r2d2core.results.checks.checking import Checks
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction import result
 from r2d2core.results.prediction.predicting import plan_prediction, run_prediction
 from r2d2core.results.prediction.result import Prediction
 from r2d2core.results.prediction.settings import PredictSettings
+from r2d2core.runs.kinds.areas import AREAS, PROPOSE
 from r2d2core.runs.kinds.check import CHECK
 from r2d2core.runs.kinds.predict import PREDICT
 from r2d2core.runs.record import Record, new_record
@@ -83,6 +87,9 @@ def build_report(
     prediction: Prediction | None = None,
     record: Record | None = None,
     versions: Mapping[str, str] | None = None,
+    *,
+    areas: Areas | None = None,
+    proposal: Proposal | None = None,
 ) -> Report:
     """Without a `prediction`, a coarse surface is made where that is possible and quick."""
     version, fitted = (versions or {}).get("spatial-r2d2", __version__), "Fitted" if record else "Written"
@@ -95,6 +102,8 @@ def build_report(
         "Estimates": sections.estimates(posterior),
         "Effects": effects_section(posterior),
         "Maps": sections.maps(posterior, prediction or _own_surface(posterior, table)),
+        "Areas": areas_section(areas),
+        "Where to sample next": proposal_section(proposal),
         "Checks": sections.model_checks(posterior, checks),
         "Convergence": sections.diagnostics(posterior),
         "Methods": iter([Text(methods), Text(CITATION, "note")]),
@@ -106,9 +115,10 @@ def build_report(
 
 
 def report_of_run(run: Run, posterior: Posterior, prediction: Prediction | None = None) -> Report:
-    """With the run's stored checks, and its latest prediction unless another is given."""
+    """With the run's stored checks, areas and proposal, and its latest prediction unless another is given."""
     prediction = prediction or PREDICT.result(run)
-    return build_report(posterior, run.table(), CHECK.result(run), prediction, run.record, run.result.versions)
+    stored = CHECK.result(run), prediction, run.record, run.result.versions
+    return build_report(posterior, run.table(), *stored, areas=AREAS.result(run), proposal=PROPOSE.result(run))
 
 
 def _own_surface(posterior: Posterior, table: Table) -> Prediction | None:

@@ -69,7 +69,7 @@ def predictor_covariance(posterior: Posterior, draw: Draws, rows: Rows) -> tuple
     features = np.repeat(basis[:, :1], len(rows), axis=1)
     for part in model.low_rank:
         features += part.term.at_rows(part, basis, rows)[0]
-    own = (rows.sites, rows.sites.index) if model.kernel.reaches_new_sites else (model.cells, rows.fitted_site)
+    own = (rows.cells, rows.sites.index) if draw.are_kriged else (model.cells, rows.fitted_site)
     new = _Places(features.T * sds, rows.x, *own)
 
     among = _prior(draw, old, old)

@@ -5,7 +5,10 @@ from typing import Literal
 from pydantic import Field
 
 from r2d2core.base.options import Options
-from r2d2core.results.prediction.settings import MAX_GRID_CELLS
+from r2d2core.results.prediction.settings import MAX_GRID_CELLS, USUAL_CELLS, Times
+
+USUAL_RASTER_ROWS = 250_000
+"""Cells times times."""
 
 
 class GridSettings(Options):
@@ -20,11 +23,21 @@ class GridSettings(Options):
         description="A column of times, such as year. A grid that lacks it is repeated for each of the fit's values. "
         "Default: the model's time.",
     )
+    times: Times = Field(default=(), description="Use only this time. Default: all of the grid's, or of the fit's.")
+    hold: dict[str, str] = Field(
+        default={}, description="Hold a covariate at this value everywhere: a number, a level, or 'mean'."
+    )
     crs: str = Field(
         default="auto",
         description="What the grid's coordinates are, if not those of the fit: lonlat or EPSG:N. Geodata needs none.",
     )
-    cells: int = Field(default=5000, ge=4, le=MAX_GRID_CELLS, description="With no grid: about this many cells.")
+    cells: int | None = Field(
+        default=None,
+        ge=4,
+        le=MAX_GRID_CELLS,
+        description=f"With no grid: about this many cells ({USUAL_CELLS}). On rasters, at most this many "
+        f"({USUAL_RASTER_ROWS} over all times).",
+    )
     cell_size: float | None = Field(
         default=None,
         gt=0,

@@ -34,7 +34,7 @@ def grid_table(
     frame = MapFrame(sites)
     area, notes = (sampled_area(frame), []) if boundary is None else _inside(boundary, frame, settings.crs)
     where = "the sampled area" if boundary is None else quote(boundary.name)
-    finest = min(rasters, key=lambda raster: _cell_size(raster, frame).prod(), default=None)
+    finest = min(rasters, key=lambda raster: cell_size(raster, frame).prod(), default=None)
     if finest is not None and boundary is None and (extent := _extent_if_near(finest, frame)) is not None:
         area, where = extent, f"the extent of {quote(finest.source)}"
     length, origin = frame.unit_lengths[1], np.zeros(2)
@@ -67,17 +67,17 @@ def grid_table(
     return Table(centres, np.arange(1, len(centres) + 1), "grid", notes=tuple(notes)), (float(step[0]), float(step[1]))
 
 
-def _cell_size(raster: Raster, frame: MapFrame) -> Floats:
+def cell_size(raster: Raster, frame: MapFrame) -> Floats:
     """The width and height of a cell among the sites, in their coordinates."""
     crs = frame.sites.crs
     if raster.shares_system(crs):
         return np.linalg.norm(raster.transform[:, :2], axis=0)
     centre = raster.to_cells(np.median(frame.positions, axis=0)[None], crs)
-    corner, *ends = _on_map(raster, centre + np.array([[0, 0], [1, 0], [0, 1]]), frame)
+    corner, *ends = on_map(raster, centre + np.array([[0, 0], [1, 0], [0, 1]]), frame)
     return np.nan_to_num(np.linalg.norm(np.array(ends) - corner, axis=1), nan=np.ptp(frame.view, axis=0).max() / 100)
 
 
-def _on_map(raster: Raster, cells: Floats, frame: MapFrame) -> Floats:
+def on_map(raster: Raster, cells: Floats, frame: MapFrame) -> Floats:
     points = raster.to_coordinates(cells, frame.sites.crs)
     if frame.sites.geographic:
         points[:, 0] = near(points[:, 0], frame.view[:, 0].mean())
@@ -88,18 +88,18 @@ def _extent_if_near(raster: Raster, frame: MapFrame) -> shapely.Geometry | None:
     if not raster.whole or (raster.in_degrees and abs(raster.transform[0, 0]) * raster.size[0] > 180):
         return None
     outline = shapely.segmentize(shapely.box(0, 0, *raster.size), raster.size.max() / 50)
-    points, reach = _on_map(raster, shapely.get_coordinates(outline), frame), np.ptp(frame.view, axis=0).max()
+    points, reach = on_map(raster, shapely.get_coordinates(outline), frame), np.ptp(frame.view, axis=0).max()
     close = (points >= frame.view[0] - _RASTER_REACH * reach) & (points <= frame.view[1] + _RASTER_REACH * reach)
     return shapely.Polygon(points) if close.all() else None
 
 
 def _cells_of(raster: Raster, frame: MapFrame, area: shapely.Geometry, most: int) -> tuple[Floats, Floats, str]:
     """The step and a corner of a grid of at most about this many cells in the area, and what to say of it."""
-    size, source = _cell_size(raster, frame), quote(raster.source)
+    size, source = cell_size(raster, frame), quote(raster.source)
     stride = odd_stride(max(area.area / most, area.envelope.area / MAX_RASTER_CELLS * 1.1) / size.prod() - 1e-9)
     fewer = f", at one in {stride} along each side (--cells allows more)" if stride > 1 else ""
     if raster.shares_system(frame.sites.crs) and raster.transform[0, 1] == raster.transform[1, 0] == 0:
-        corner = _on_map(raster, raster.size[None] // 2 // stride * stride, frame)[0]
+        corner = on_map(raster, raster.size[None] // 2 // stride * stride, frame)[0]
         return stride * size, corner, f"They are the cells of {source}{fewer}."
     note = f"They are about as large as those of {source}{fewer}, but follow the coordinates of the fit."
     return stride * size, np.zeros(2), note

@@ -166,7 +166,7 @@ def run_prediction(
     if rows.sites.polygons is not None:
         polygons = np.full(len(reasons), None, dtype=object)
         polygons[places] = rows.sites.polygons[rows.sites.index]
-    flags, remote = np.where(reasons == "", new.flags, ""), places[_beyond_reach(posterior, rows.sites)]
+    flags, remote = np.where(reasons == "", new.flags, ""), places[beyond_reach(posterior, rows.sites)]
     flags[remote] = [f"{flag}; {_REMOTE}".removeprefix("; ") for flag in flags[remote]]
     flagged = [f"Flagged as {_REMOTE}: {counted(len(remote), 'row')}."] if len(remote) else []
     table = _table(plan, columns | {"flags": flags, "reason": reasons})
@@ -200,7 +200,7 @@ def _among_fitted(model: Model, new: NewRows) -> NewRows:
     return replace(new, fitted_site=fitted_site, notes=(*new.notes, *notes[: len(found)]))
 
 
-def _beyond_reach(posterior: Posterior, sites: Sites) -> np.ndarray:
+def beyond_reach(posterior: Posterior, sites: Sites) -> np.ndarray:
     """For each row, whether its correlation with every fitted site has faded, so that its spatial effect is a guess."""
     if "practical_range" not in posterior.draws:
         return np.zeros(len(sites.index), bool)

@@ -16,6 +16,9 @@ def _as_texts(times: Any) -> tuple[str, ...]:
     return tuple(map(str, times if isinstance(times, Iterable) and not isinstance(times, str) else [times]))
 
 
+Times = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+
+
 class PredictSettings(Options):
     """The same for the Predict page, `r2d2 predict` and `Fit.predict`."""
 
@@ -28,7 +31,7 @@ class PredictSettings(Options):
         default="auto",
         description="What the new coordinates are, if not those of the fit: lonlat or EPSG:N. Geodata needs none.",
     )
-    times: Annotated[tuple[str, ...], BeforeValidator(_as_texts)] = Field(
+    times: Times = Field(
         default=(), description="A time to predict at, for places without one, or 'all'. Default: the last fitted."
     )
     hold: dict[str, str] = Field(

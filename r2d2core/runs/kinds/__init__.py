@@ -9,6 +9,8 @@ KINDS = {
     "fit": f"{__name__}.fit:FIT",
     "predict": f"{__name__}.predict:PREDICT",
     "check": f"{__name__}.check:CHECK",
+    "areas": f"{__name__}.areas:AREAS",
+    "propose": f"{__name__}.areas:PROPOSE",
 }
 """Each is imported only when its turn comes, so that a worker stays small while it waits."""
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from r2d2core.base.files import remove, write_whole
+from r2d2core.base.files import remove, write_whole, writing
 from r2d2core.base.progress import Progress, Reporter
 from r2d2core.results.areas.proposal import Proposal, plan_proposal, run_proposal
 from r2d2core.results.areas.result import Areas
@@ -38,6 +38,8 @@ class _StoredAsFrames(FollowUp[Settings, Outcome]):
 
     def write(self, run: Run, result: Outcome, fit: str) -> None:
         path, (facts, frames) = self.path(run), self.parts(result)
+        with writing(path.parent):
+            path.parent.mkdir(parents=True, exist_ok=True)
         remove(path)
         for name, frame in frames.items():
             write_whole(path.with_name(f"outcome-{name}.parquet"), frame.to_parquet())
