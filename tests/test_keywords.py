@@ -36,6 +36,7 @@ FUNCTIONS = {
 FROM_A_REGISTRY = ("kernel", "family", "prior")
 """Any text, because a variant can be registered while a program runs."""
 ALSO_CONVERTED = {"missing": {"string", "number"}, "detection_limit": {"number"}, "against": {"number"}}
+ALSO_CONVERTED["times"] = {"string", "number"}
 
 
 def kinds(annotation):
