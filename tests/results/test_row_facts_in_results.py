@@ -14,6 +14,8 @@ from r2d2core.present.report.methods import methods_paragraph
 from r2d2core.results.checks.bounds import bound_scores
 from r2d2core.results.checks.scores import compare_scores
 from r2d2core.results.prediction.mixtures import Normals
+from r2d2core.runs.kinds.check import CHECK
+from r2d2core.runs.opening import open_run
 from tests.factories import simulated_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -24,14 +26,25 @@ MODEL = {"coords": ("east", "north"), "covariates": "x1", "chains": 1, "draws": 
 
 
 @pytest.fixture(scope="module")
-def fit(tmp_path_factory):
-    """Made on the command line, and opened from its folder."""
+def run(tmp_path_factory):
+    """Made on the command line."""
     folder = tmp_path_factory.mktemp("rows")
     FRAME.to_csv(folder / "lab.csv", index=False)
     model = "--response lead --transform log --coords east north --covariate x1 --censored --weights w --error-sd e"
     effort = "--chains 1 --draws 100 --cores 1"
     assert main(["fit", str(folder / "lab.csv"), *model.split(), *effort.split(), "--out", str(folder / "run")]) == 0
-    return r2d2core.load(folder / "run")
+    return folder / "run"
+
+
+@pytest.fixture(scope="module")
+def fit(run):
+    return r2d2core.load(run)
+
+
+def test_the_stored_checks_of_a_censored_fit_can_be_read_again(run):
+    assert main(["check", str(run), "--folds", "0"]) == 0
+    with open_run(run) as opened:
+        assert (CHECK.result(opened).loo.pointwise["censored"] == "below").tolist() == BELOW.tolist()
 
 
 def test_a_new_observation_has_its_own_noise_or_else_the_average(fit):

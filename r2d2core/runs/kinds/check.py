@@ -51,7 +51,7 @@ class CheckJob(FollowUp[CheckSettings, Checks]):
 
     def write(self, run: Run, result: Checks, fit: str) -> None:
         tables = {name: table for name, table in result.tables.items() if name != "scores"}
-        facts = {
+        facts: dict[str, Any] = {
             "fit": fit,
             "settings": result.settings.model_dump(),
             "remarks": result.remarks,
@@ -61,6 +61,7 @@ class CheckJob(FollowUp[CheckSettings, Checks]):
         arrays: dict[str, Any] = {
             f"{name}.{column}": values.to_numpy() for name, table in tables.items() for column, values in table.items()
         }
+        facts["text"] = {key: arrays.pop(key).tolist() for key in list(arrays) if arrays[key].dtype == object}
         content = io.BytesIO()
         np.savez(content, facts=np.frombuffer(json.dumps(facts).encode(), np.uint8), **arrays)
         write_whole(self.path(run), content.getvalue())
@@ -70,6 +71,7 @@ class CheckJob(FollowUp[CheckSettings, Checks]):
         facts = json.loads(arrays.pop("facts").tobytes())
         if facts["fit"] != fit:
             return None
+        arrays |= facts.get("text", {})
         tables = {
             name: pd.DataFrame({column: arrays[f"{name}.{column}"] for column in columns})
             for name, columns in facts["columns"].items()
