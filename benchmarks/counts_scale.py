@@ -21,6 +21,8 @@ from r2d2core.sampling.mixing import mixing
 from r2d2core.solvers.solver import CROSSOVER_SITES, build_solver
 
 _EFFECTIVE_DRAWS = 400
+_AGREEMENT_DRAWS, _GROWTH_DRAWS = {"dense": 150, "vecchia": 400}, 150
+"""Of each chain. Dense draws cost many times as much."""
 _WAVES, _RANGE = 500, 0.05
 
 
@@ -63,18 +65,22 @@ def crossover() -> Iterator[Figure]:
 def agreement() -> Iterator[Figure]:
     for family in ("poisson", "binomial"):
         dense, vecchia = (
-            alone(_fit, *survey(1500, family), solver=name, target_ess=1000) for name in ("dense", "vecchia")
+            alone(_fit, *survey(1500, family), solver=name, draws=draws) for name, draws in _AGREEMENT_DRAWS.items()
         )
         gaps = (vecchia["summary"]["median"] - dense["summary"]["median"]).abs() / dense["summary"]["sd"]
         yield Figure(f"{family}: largest gap between medians, in posterior sds", gaps.max(), high=0.2)
-        yield Figure("Monte Carlo sd of such a gap", np.sqrt(np.pi / 2 * (1 / dense["ess"] + 1 / vecchia["ess"])))
+        error = np.sqrt(np.pi / 2 * (1 / dense["summary"]["ess_bulk"] + 1 / vecchia["summary"]["ess_bulk"]))
+        yield Figure("Monte Carlo sd of that gap", error[gaps.idxmax()])
 
 
 def growth() -> Iterator[Figure]:
-    fits = [alone(_fit, *survey(sites)) for sites in (2000, 20_000)]
-    for sites, fit in zip((2000, 20_000), fits, strict=True):
-        yield Figure(f"{sites:,} sites of 0/1: seconds per effective draw", fit["seconds"] / fit["ess"])
-    yield Figure("ratio", fits[1]["seconds"] / fits[1]["ess"] * fits[0]["ess"] / fits[0]["seconds"], high=15)
+    """With their tuning. The runs are too short to estimate a tail ESS, so this counts the smallest bulk ESS."""
+    costs = []
+    for sites in (2000, 20_000):
+        fit = alone(_fit, *survey(sites), draws=_GROWTH_DRAWS)
+        costs.append(fit["seconds"] / fit["summary"]["ess_bulk"].min())
+        yield Figure(f"{sites:,} sites of 0/1: seconds per effective draw", costs[-1])
+    yield Figure("ratio", costs[1] / costs[0], high=15)
 
 
 def gpboost() -> Iterator[Figure]:
@@ -85,6 +91,8 @@ def gpboost() -> Iterator[Figure]:
     peer, ours = alone(_gpboost, spec, fitted, new), alone(_fit, spec, fitted, new)
     yield Figure("smallest bulk or tail ESS", ours["ess"], low=_EFFECTIVE_DRAWS)
     yield Figure("seconds", ours["seconds"])
+    yield Figure("GPBoost's seconds", peer["seconds"])
+    yield Figure("GPBoost's held-out log loss", peer["loss"])
     yield Figure("time over GPBoost's", ours["seconds"] / peer["seconds"], high=20)
     yield Figure("held-out log loss over GPBoost's", ours["loss"] / peer["loss"], high=1.002)
     yield Figure("peak GB", ours["gigabytes"], high=4)

@@ -41,15 +41,26 @@ def surveys(folder: Path, names: Sequence[str], seeds: Sequence[int]) -> Iterato
         yield from CASES[name](folder, seeds[0])
 
 
-def _timed(file: str, minutes: float | None, settings: dict[str, Any], folder: Path, seed: int) -> Iterator[Figure]:
+def _timed(
+    file: str, minutes: float | None, settings: dict[str, Any], folder: Path, seed: int, *, distinct: bool = False
+) -> Iterator[Figure]:
+    """`distinct` leaves out the rows that are copies of others."""
     watch = Stopwatch()
-    fit = _fit(folder / file, seed, settings | {"progress": watch})
+    fit = _fit(
+        pd.read_csv(folder / file).drop_duplicates() if distinct else folder / file,
+        seed,
+        settings | {"progress": watch},
+    )
     seconds, on_two, found = watch.seconds(), watch.on_two_cores(), fit.posterior.convergence
     yield Figure(f"{file}: smallest bulk or tail ESS", min(found.min_ess, found.min_tail_ess), low=_EFFECTIVE_DRAWS)
     yield Figure("largest R-hat", found.max_r_hat, high=1.01)
     yield Figure("seconds on one core", seconds)
     yield Figure("with the chains shared between two", on_two, high=minutes and 60 * minutes)
-    yield Figure("in Cholesky factorisations of its rows", seconds / cholesky_seconds(len(fit.posterior.design)))
+    for name in ("r2", *(parameter.name for parameter in fit.posterior.model.family.parameters)):
+        yield Figure(f"median of {name}", np.median(fit.posterior.draws[name]))
+    yield Figure(
+        "seconds in Cholesky factorisations of its rows", seconds / cholesky_seconds(len(fit.posterior.design))
+    )
 
 
 def _beside_sdmtmb(folder: Path, seed: int, *, coarse: bool) -> Iterator[Figure]:
@@ -88,6 +99,7 @@ CASES = {
     ),
     "dioxin": partial(_timed, "missouri_tcdd.csv", None, _DIOXIN),
     "rockfish": partial(_timed, "yelloweye.csv", 2, _ROCKFISH),
+    "rockfish-distinct": partial(_timed, "yelloweye.csv", 2, _ROCKFISH, distinct=True),
     "sdmtmb": partial(_beside_sdmtmb, coarse=False),
     "sdmtmb-coarse": partial(_beside_sdmtmb, coarse=True),
     "agreement": _agreement,
