@@ -126,8 +126,10 @@ def build_design(
     notes = tuple(remarks.notes)
     design = Design(rows, y, scale, x, columns, tuple(groups), sites, exposure, own, left_out, warnings, notes, names)
     design = replace(design, timeline=timeline, facts=facts, smooths=smooths, inputs=derived.inputs_of(columns, inputs))
-    separation = find_separation(design, family) if with_response else None
-    return replace(design, warnings=(*warnings, separation.warning)) if separation else design
+    if not with_response:
+        return design
+    warnings, separation = (*warnings, *checks.copied_rows(design)), find_separation(design, family)
+    return replace(design, warnings=(*warnings, separation.warning) if separation else warnings)
 
 
 def _check_roles(table: Table, spec: ModelSpec, with_response: bool, remarks: Remarks) -> None:

@@ -1,12 +1,13 @@
 """What is wrong, or looks wrong, with the columns in use."""
 
 import numpy as np
+import pandas as pd
 
 from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
 from r2d2core.base.remarks import Remarks
 from r2d2core.base.text import name_rows, quote, quoted
-from r2d2core.model.design import Column
+from r2d2core.model.design import Column, Design
 from r2d2core.tables import sizes
 from r2d2core.tables.table import plain
 from r2d2core.tables.values import Grouping, is_serial, named_like_identifier
@@ -15,6 +16,8 @@ _SURE_CODES = (-9999, -99999, -999999, -9999.9, -9999.99, -999.9, -999.99, -3276
 _LIKELY_CODES = (-999, -99, -99.9, -9, 99, 999, 999.9, 9999, 99999, 999999, 32767, 65535)
 _NEARLY_COLLINEAR = 1e-3
 """An eigenvalue of the covariates' correlation matrix below this: a correlation above 0.999 for two of them."""
+_FEWEST_COPIES, _RARE = 3, 0.05
+"""Rows can agree by chance in a response that more than this share of all rows have, as 0/1 data and zeros do."""
 
 
 def missing_codes(values: Floats) -> list[float]:
@@ -104,3 +107,25 @@ def flag_collinearity(x: Floats, columns: tuple[Column, ...], remarks: Remarks) 
             if null.any():
                 involved = names[np.linalg.norm(vectors[:, null], axis=1) > least]
                 remarks.warnings.append(f"The covariates {quoted(involved, 12)} are {words}. {outcome}")
+
+
+def copied_rows(design: Design) -> list[str]:
+    """A warning if most replicates, which repeat a row's place, time and covariates, repeat its response too."""
+    places = [design.sites.index, *([] if design.timeline is None else [design.timeline.index])]
+    if _repeated(places).sum() < _FEWEST_COPIES:
+        return []
+    inputs = [*places, design.x, *(group.codes for group in design.groups)]
+    repeats, copies = _repeated(inputs), _repeated([*inputs, design.y])
+    holders = pd.Series(design.y).map(pd.Series(design.y[~copies]).value_counts()).to_numpy()
+    copies = copies & (holders <= max(_RARE * len(design), 1))
+    if copies.sum() < max(_FEWEST_COPIES, repeats.sum() / 2):
+        return []
+    return [
+        f"{copies.sum():,} rows repeat an earlier row's place, covariates and response: "
+        f"{name_rows(design.rows[copies])}. Replicates that agree exactly tell the model that there is next to no "
+        "noise, so R² comes out too high. If they are copies, delete them."
+    ]
+
+
+def _repeated(columns: list[np.ndarray]) -> np.ndarray:
+    return pd.DataFrame(np.column_stack(columns)).duplicated().to_numpy()
