@@ -3,6 +3,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
 
 from r2d2core.base.settings import FitSettings
 from r2d2core.geo.sites import build_sites, sites_like, some_sites
@@ -18,12 +19,13 @@ DRAWS = 8
 
 
 @cache
-def scene(kernel, side=56):
-    """A lattice with three holes, draws of a field on it, and the cells in the holes and beyond its edge."""
-    east, north = cells = np.mgrid[-5 : side + 5, -5 : side + 5].reshape(2, -1) * 56 / side
+def scene(kernel):
+    """A lattice with holes and a ragged patch, draws of a field on it, and the cells there and beyond its edge."""
+    east, north = cells = np.mgrid[-5:61, -5:61].reshape(2, -1).astype(float)
     holes = (np.hypot(east - 17, north - 20) < 12) | (np.hypot(east - 14, north - 46) < 3)
     holes |= (np.abs(east - 42) < 6) & (np.abs(north - 35) < 15)
     inside, rng = ((cells >= 0) & (cells < 56)).all(axis=0), np.random.default_rng(0)
+    holes |= (np.hypot(east - 42, north - 10) < 9) & (rng.random(len(east)) < 0.7)
     frame = pd.DataFrame({"east": east, "north": north, "y": rng.standard_normal(len(east))})[inside & ~holes]
     spec = ModelSpec(response="y", coords=("east", "north"), crs="planar", **KERNELS[kernel][0])
     model, psi = build_model(spec, build_design(read_table(frame), spec)), np.full((DRAWS, 1), KERNELS[kernel][1])
@@ -58,7 +60,30 @@ def test_a_cell_in_a_gap_does_not_depend_on_the_others():
     np.testing.assert_allclose(np.concatenate(alone, axis=-1), together, atol=1e-10)
 
 
-def test_places_among_scattered_sites_keep_their_nearest():
-    rng = np.random.default_rng(0)
-    around = Surroundings(build_sites(rng.random((20_000, 2))))
-    assert around.exposed(rng.uniform(0.05, 0.95, (10_000, 2))).mean() < 0.01
+def test_joint_draws_give_the_mean_of_a_hole_or_a_margin_its_exact_variance():
+    solver, (psi, _, new), _ = scene("exponential")
+    (east, north), fitted, count = new.coordinates.T, solver.model.design.sites.points, 8000
+    areas = np.array(
+        [np.hypot(east - 17, north - 20) < 12, (np.abs(east - 42) < 6) & (np.abs(north - 35) < 15), east < 0]
+    )
+    areas = areas / areas.sum(axis=1, keepdims=True)
+
+    def correlation(left, right):
+        return np.exp(-cdist(left, right) / np.exp(psi[0, 0]))
+
+    across, among = areas @ correlation(new.points, fitted), areas @ correlation(new.points, new.points) @ areas.T
+    exact = np.diag(among - across @ np.linalg.solve(correlation(fitted, fitted), across.T))
+    (residual,) = solver.residuals(psi[:1].repeat(count, axis=0), new, np.random.default_rng(0)).fields
+    drawn = residual.values[residual.place]
+    assert np.abs((areas @ drawn).var(axis=1) / exact - 1).max() < 5 * np.sqrt(2 / count)
+    assert (np.square(areas) @ drawn.var(axis=1) / exact).max() < 0.1  # As independent cells would have it.
+
+
+@pytest.mark.parametrize("jitter", [0, 0.5, None])
+def test_places_among_regular_or_scattered_sites_keep_their_nearest(jitter):
+    rng, lattice = np.random.default_rng(0), np.mgrid[:100, :100].reshape(2, -1).T
+    sites = (
+        rng.uniform(0, 99, lattice.shape) if jitter is None else lattice + rng.uniform(-jitter, jitter, lattice.shape)
+    )
+    fitted = build_sites(sites, geographic=False)
+    assert Surroundings(fitted).exposed(sites_like(fitted, rng.uniform(8, 91, (5000, 2))).points).mean() < 0.01
