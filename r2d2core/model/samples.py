@@ -85,7 +85,20 @@ _SIDS = Sample(
         "kernel": "leroux",
     },
 )
-SAMPLES = {sample.key: sample for sample in (_MEUSE, _REEF, _SIDS)}
+_OZONE = Sample(
+    key="ny-ozone",
+    title="Daily ozone in New York State",
+    description="Ozone at 28 stations on each day of July 2006, against heat and wind: a map that changes with time.",
+    credit="US Environmental Protection Agency; from the R package spTimer by K. S. Bakar and S. K. Sahu (GPL ≥ 2).",
+    path=_FOLDER / "ny_ozone.csv",
+    values={
+        "response": "ozone_ppb",
+        "coords": ("longitude", "latitude"),
+        "covariates": ("max_temperature_c", "wind_knots"),
+        "time": "date",
+    },
+)
+SAMPLES = {sample.key: sample for sample in (_MEUSE, _REEF, _SIDS, _OZONE)}
 
 
 def find_sample(name: str) -> Sample:

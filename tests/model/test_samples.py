@@ -19,7 +19,9 @@ from tests.factories import simulated_frame
 REEF = SAMPLES["reef"]
 
 
-@pytest.mark.parametrize(("key", "shape"), [("meuse", (155, 3)), ("reef", (471, 9)), ("nc-sids", (100, 1))])
+@pytest.mark.parametrize(
+    ("key", "shape"), [("meuse", (155, 3)), ("reef", (471, 9)), ("nc-sids", (100, 1)), ("ny-ozone", (857, 2))]
+)
 def test_a_sample_builds_without_warnings_and_so_does_its_guess(key, shape):
     table = find_sample(key).read()
     design = build_design(table, find_sample(key).spec())
