@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from pages.parts.map.over_time import show_map_over_time
 from pages.parts.map.view import export_menu, show_map
 from pages.parts.open_run import choose_run
 from pages.parts.shell import next_step, open_page
@@ -16,4 +17,7 @@ with opened.actions:
     next_step("predict", "Predict new places", primary=False)
 if not opened.posterior.convergence.converged:
     st.warning("The chains have not converged, so this map is provisional.", icon=":material/warning:")
-show_map(opened)
+if opened.posterior.design.timeline is None:
+    show_map(opened)
+else:
+    show_map_over_time(opened)

@@ -102,14 +102,21 @@ def action(label: str, work: Callable[..., Any], *arguments: Any, key: str, **op
     st.button(label, key=key, on_click=finishing()(work), args=arguments, **options)
 
 
-def chart(figure: go.Figure, key: str, place: DeltaGenerator | None = None) -> None:
+def chart(figure: go.Figure, key: str, place: DeltaGenerator | None = None, **options: Any) -> None:
     """Show a figure; its camera button saves it as a PNG fit for print."""
     config = {
         "displaylogo": False,
         "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"],
         "toImageButtonOptions": {"filename": key, "scale": 3},
     }
-    (place or st).plotly_chart(figure, key=key, config=config)
+    (place or st).plotly_chart(figure, key=key, config=config, **options)
+
+
+def choose_time(name: str, labels: Sequence[str], key: str, start: int = 0, **options: Any) -> int:
+    """A slider through two times or more, which gives the position of one."""
+    return labels.index(
+        st.select_slider(md(name), labels, labels[start], key=key, label_visibility="collapsed", **options)
+    )
 
 
 def row() -> DeltaGenerator:

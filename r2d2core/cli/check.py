@@ -21,7 +21,7 @@ def command(
     if out is not None:
         check_output_folder(out, overwrite=overwrite)
 
-    from r2d2core.present.sentences.checks import READINGS, score_table
+    from r2d2core.present.sentences.checks import readings, score_table
     from r2d2core.results.checks.checking import METHODS
     from r2d2core.runs.kinds.check import CHECK
     from r2d2core.runs.opening import open_run
@@ -31,7 +31,8 @@ def command(
         model = opened.posterior().model if out is not None else None
 
     show_table(score_table(checks).iloc[:, :-1])
-    say("\n" + "\n".join([*(f"{METHODS[name]}. {READINGS[name]}" for name in checks.by_method), *checks.notes]))
+    meanings = (f"{METHODS[name]}. {readings(checks)[name]}" for name in checks.by_method)
+    say("\n" + "\n".join([*meanings, *checks.notes]))
     warn(*checks.warnings)
     if not run.is_dir():
         warn("A zipped run is not changed, so these checks are not stored with it. Unzip it to keep them.")

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from r2d2core.base.arrays import Floats
+from r2d2core.base.arrays import Floats, Ints
 from r2d2core.geo.sites import Sites
 from r2d2core.model.design import Design
 from r2d2core.model.families import FAMILIES
@@ -119,7 +119,7 @@ class Model:
         """(fields, n): what each field's value is multiplied by in each row."""
         return np.array([field.multiplier(self.design.x) for field in self.fields]).reshape(-1, len(self.design))
 
-    def signal(self, coefficients: Floats, fields: Floats, rows: slice = slice(None)) -> Floats:
+    def signal(self, coefficients: Floats, fields: Floats, rows: slice | Ints = slice(None)) -> Floats:
         """The linear predictor (..., n) from coefficients (..., q) and field values (..., fields, cells)."""
         of_fields = fields[..., self.cells.index[rows]] * self.multipliers[:, rows]
         return coefficients @ self.features[rows].T + of_fields.sum(-2)

@@ -59,6 +59,20 @@ def whole_field(model: Model, fields: np.ndarray) -> np.ndarray:
     return fields[..., : sum(field.slope_of is None for field in model.fields), :].sum(axis=-2)
 
 
+def field_summaries(model: Model, trace: Trace, *, lasting: bool) -> dict[str, Floats]:
+    """With time: of the lasting effect at each site, or of the whole field in each cell, observed or not."""
+    draws = trace.fields[:, 0, : len(model.design.sites)] if lasting else whole_field(model, trace.fields)
+    return _by_site(draws, 0.0, model.design.response.scale)
+
+
+def trend_draws(model: Model, trace: Trace) -> Floats:
+    """(kept draws, times): the trend that all sites share, less its mean over the times, which the intercept mimics."""
+    assert model.cells.times is not None
+    field = model.names.index("time") - len(model.low_rank)
+    draws = trace.fields[:, field, np.unique(model.cells.times, return_index=True)[1]].astype(float)
+    return model.design.response.scale * (draws - draws.mean(axis=1, keepdims=True))
+
+
 def _expected_residuals(model: Model, trace: Trace) -> Floats:
     """The posterior mean of each value less its signal, which for a censored row is not the limit's."""
     coefficients, sigma2, parts = trace.at_kept(trace.coefficients), np.exp(trace.at_kept(trace.log_sigma2)), []

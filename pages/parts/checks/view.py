@@ -14,26 +14,32 @@ from r2d2core.base.spreadsheet import csv_bytes
 from r2d2core.base.text import duration
 from r2d2core.present.plots.charts import Chart, chart_figure
 from r2d2core.present.plots.checks import fold_layer, held_out_chart, histogram_chart, residual_chart, variogram_chart
-from r2d2core.present.sentences.checks import READINGS, score_table
+from r2d2core.present.sentences.checks import readings, score_table
 from r2d2core.results.checks.checking import METHODS, Checks
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.runs.kinds.check import CHECK
 
 _LONG_SECONDS = 60
+_LEFT_OUT = {"sites": "Leave out sites", "times": "Leave out times"}
 _OFFER = "The checks set your data beside data that the fit simulates, and score its predictions of rows left out."
 
 
-def check_settings(workspace: Workspace) -> Draft[CheckSettings]:
+def check_settings(workspace: Workspace, *, timed: bool) -> Draft[CheckSettings]:
+    """`timed` says that every run in question has a time."""
     draft = Draft(CheckSettings, workspace.state)
+    if not timed and draft["leave_out"] == "times":
+        draft.reset("leave_out")
+    if timed:
+        field(draft, "leave_out", "Cross-validation", labels=_LEFT_OUT, label_visibility="collapsed", width=170)
     with st.popover("Settings"):
         field(draft, "folds", "Folds of cross-validation")
-        field(draft, "blocks", "Blocks of sites")
+        field(draft, "blocks", "Runs of times" if draft["leave_out"] == "times" else "Blocks of sites")
     return draft
 
 
 def request_checks(workspace: Workspace, opened: OpenRun, checks: Checks | None) -> None:
     with opened.actions:
-        draft = check_settings(workspace)
+        draft = check_settings(workspace, timed=opened.posterior.design.timeline is not None)
     with explained(stop=False):
         settings = draft.build()
         if CHECK.job(opened.run).status().active or (checks is not None and checks.covers(settings)):
@@ -69,10 +75,10 @@ def show_checks(opened: OpenRun, checks: Checks) -> None:
         panels += [("residuals", "Does the family fit the scatter?", residuals)]
     for first in range(0, len(panels), 2):
         for column, panel in zip(st.columns(2, gap="large"), panels[first : first + 2], strict=False):
-            _panel(column, *panel)
+            _panel(column, *panel, readings(checks))
 
     st.caption(md(" ".join(checks.notes)))
-    if checks.cross_validation is not None and model.design.sites.located:
+    if checks.cross_validation is not None and model.design.sites.located and checks.settings.leave_out == "sites":
         folds = st.expander("Map of the folds", key="folds", on_change="rerun")
         with folds:
             if folds.open:
@@ -84,7 +90,7 @@ def show_checks(opened: OpenRun, checks: Checks) -> None:
             download(md(f"{name}.csv"), partial(csv_bytes, table), f"{name}.csv", type="tertiary")
 
 
-def _panel(place: DeltaGenerator, check: str, title: str, content: Chart) -> None:
+def _panel(place: DeltaGenerator, check: str, title: str, content: Chart, meanings: dict[str, str]) -> None:
     place.markdown(f"**{title}**")
-    place.caption(READINGS[check])
+    place.caption(meanings[check])
     chart(chart_figure(content, height=270), check, place)

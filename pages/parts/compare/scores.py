@@ -49,7 +49,8 @@ def _offer(chosen: Chosen) -> None:
             quick = CheckSettings(folds=0)
             action("Score by leave-one-out", _start, unscored, quick, key="score-loo", type="primary")
         button = st.container(width="content")
-        draft = check_settings(chosen.workspace)
+        timed = all(fit.design.timeline is not None for fit in chosen.comparison.posteriors.values())
+        draft = check_settings(chosen.workspace, timed=timed)
         with explained(stop=False):
             settings = draft.build()
             lacking = [run for name, run in chosen.runs.items() if run in unscored or not checks[name].covers(settings)]

@@ -31,7 +31,8 @@ def show_design(workspace: Workspace, inputs: Inputs) -> None:
     offer_missing_codes(workspace, inputs)
     preposition, place = ("at", "site") if design.sites.polygons is None else ("in", "region")
     places = f" {preposition} {counted(len(design.sites), place)}" if design.sites.located else ""
-    st.markdown(f"**{counted(len(design), 'row')}{places}.**")
+    times = "" if design.timeline is None else f", over {len(design.timeline):,} times"
+    st.markdown(f"**{counted(len(design), 'row')}{places}{times}.**")
     if design.sites.located:
         chart(cached(_response_map, inputs.key)(inputs), "response-map")
     st.caption(md(" ".join(design.notes)))

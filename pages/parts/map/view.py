@@ -12,6 +12,7 @@ from pages.parts.widgets import chart, download
 from r2d2core.base.arrays import Floats
 from r2d2core.base.text import number
 from r2d2core.geo.frame import MapFrame
+from r2d2core.geo.sites import Sites
 from r2d2core.present.plots.layers import EXCEEDANCE, SD, THETA, exceedance_layer, map_layers, site_labels
 from r2d2core.present.plots.maps import MAX_DRAWN_SITES, Layer
 from r2d2core.results.geodata import geodata_bytes
@@ -29,20 +30,16 @@ def show_map(opened: OpenRun) -> None:
     picture, controls = st.columns([3, 1], gap="medium")  # In this order, a phone shows the map first.
     with controls:
         subject = st.selectbox("Show", list(subjects), key="map-subject")
-        layers = _exceedance(opened) if subject == EXCEEDANCE else subjects[subject]
+        layers = choose_exceedance(opened) if subject == EXCEEDANCE else subjects[subject]
         statistic = st.radio("Summary", list(layers), key="map-statistic") if len(layers) > 1 else next(iter(layers))
         layer = layers[statistic]
         shared = " Rows that share a site are averaged." if len(design) > len(design.sites) and len(layers) == 1 else ""
         st.caption(md(layer.meaning + shared))
         beside = SD in layers and statistic == next(iter(layers)) and st.toggle("Show the sd beside it", key="map-sd")
-        possible = frame.on_earth and layer.values.ndim == 1
-        meaning = _TILES if frame.on_earth else _NEEDS_CRS
-        tiles = st.toggle("Street map behind", key="map-tiles", disabled=not possible, help=meaning) and possible
-        if tiles and layer.underlay:
-            st.caption("The street map takes the place of the surface.")
-        elif subject == THETA and not layer.underlay and frame.polygons is None:
+        tiles = choose_tiles(frame, layer)
+        if subject == THETA and not layer.underlay and frame.polygons is None:
             st.caption("This fit gives no surface between the sites.")
-        window = _choose_window(frame, opened.run.id) if len(design.sites) > MAX_DRAWN_SITES else None
+        window = choose_window(frame, opened.run.id) if len(design.sites) > MAX_DRAWN_SITES else None
     observed = subjects["Observed values"]["Value"]
     hover = {**site_labels(design), **{other.label: other.values for other in layers.values()}}
     if layer is not observed:
@@ -66,7 +63,7 @@ def export_menu(opened: OpenRun) -> None:
         download("CSV", opened.run.files()["sites.csv"].read_bytes, "sites.csv", width="stretch")
 
 
-def _exceedance(opened: OpenRun) -> dict[str, Layer]:
+def choose_exceedance(opened: OpenRun, places: Sites | None = None) -> dict[str, Layer]:
     model = opened.posterior.model
     threshold = st.number_input(
         f"Threshold {model.family.words.mean}",
@@ -78,10 +75,19 @@ def _exceedance(opened: OpenRun) -> dict[str, Layer]:
         placeholder=f"{number(model.overall_rate)}, the overall {model.family.words.mean}",
         key=f"map-threshold-{opened.run.id}",
     )
-    return {"Value": exceedance_layer(opened.posterior, model.overall_rate if threshold is None else threshold)}
+    return {"Value": exceedance_layer(opened.posterior, model.overall_rate if threshold is None else threshold, places)}
 
 
-def _choose_window(frame: MapFrame, run_id: str) -> Floats:
+def choose_tiles(frame: MapFrame, layer: Layer) -> bool:
+    possible = frame.on_earth and layer.values.ndim == 1
+    meaning = _TILES if frame.on_earth else _NEEDS_CRS
+    tiles = st.toggle("Street map behind", key="map-tiles", disabled=not possible, help=meaning) and possible
+    if tiles and layer.underlay:
+        st.caption("The street map takes the place of the surface.")
+    return tiles
+
+
+def choose_window(frame: MapFrame, run_id: str) -> Floats:
     with st.expander("Look closer"):
         st.caption(f"Narrow the map for finer cells. At {MAX_DRAWN_SITES:,} sites or fewer, each is drawn.")
         spans = [

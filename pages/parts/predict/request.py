@@ -18,6 +18,7 @@ from r2d2core.model.components import Model
 from r2d2core.model.samples import SAMPLES
 from r2d2core.results.prediction.covariates import lacking, rasters_in_use
 from r2d2core.results.prediction.settings import PredictSettings
+from r2d2core.results.prediction.times import EVERY_TIME
 from r2d2core.runs.kinds.predict import PREDICT
 from r2d2core.runs.run import Run
 from r2d2core.tables.formats import describe_formats, extensions
@@ -34,7 +35,8 @@ _PLACES = {
 }
 _ON_RASTERS = {"grid": "The rasters' grid"}
 _GRIDS = ("grid", "boundary")
-_BOUND_TO_DATA = ("threshold", "cell_size", "crs")
+_MOST_LISTED_TIMES = 1000
+_BOUND_TO_DATA = ("threshold", "cell_size", "crs", "times")
 """Settings in the units of one data set, which would be wrong for the next."""
 
 
@@ -65,6 +67,7 @@ def request_prediction(workspace: Workspace, opened: OpenRun) -> None:
         save = partial(_remember, workspace, "place")
         options = {"options": places, "format_func": names.get, "required": True}
         synced(st.segmented_control, "Where", key="predict-place", value=place, save=save, **options)
+        times = _choose_times(model, place, settings)
         if not theta_only:
             what = model.family.words.mean if model.family.ratio_effects else model.design.response.name
             field(settings, "threshold", md(f"Threshold for {what}"), placeholder="Optional", width=190)
@@ -75,7 +78,9 @@ def request_prediction(workspace: Workspace, opened: OpenRun) -> None:
 
     def start() -> None:
         unused = {"threshold": None} if theta_only else {}
-        chosen = settings.build(theta_only=theta_only, hold=held, **unused, **({} if file else {"crs": "auto"}))
+        chosen = settings.build(
+            theta_only=theta_only, hold=held, times=times, **unused, **({} if file else {"crs": "auto"})
+        )
         given = read_table(file[0], ReadOptions(**reading.values), file[1]) if file else None
         table = read_table(samples[0]) if place == "sample" else given
         PREDICT.start(run, chosen, **{"boundary" if place == "boundary" else "table": table})
@@ -96,6 +101,26 @@ def _places(model: Model, has_sample: bool, absent: list[str], on_rasters: bool)
         return ["own", "table"]
     gridded = model.design.sites.located and (bool(model.fields) or on_rasters) and model.spec.block not in absent
     return [*(["sample"] if has_sample and not on_rasters else []), *(_GRIDS if gridded else []), "table"]
+
+
+def _choose_times(model: Model, place: str, settings: Draft) -> list[str]:
+    """A table brings its own."""
+    if (timeline := model.design.timeline) is None or place in ("table", "sample"):
+        return []
+    chosen, labels = list(settings["times"]), timeline.labels
+    synced(
+        st.multiselect,
+        "When",
+        key="predict-times",
+        value=chosen,
+        save=lambda times: settings.update(times=times),
+        options=list(dict.fromkeys([EVERY_TIME, *labels[-_MOST_LISTED_TIMES:], *chosen])),
+        accept_new_options=True,
+        placeholder="The fitted rows" if place == "own" else labels[-1],
+        help=f"Choose fitted times or 'all', or type a time in a gap or in the future, like {timeline.scale.example}.",
+        width=330,
+    )
+    return chosen
 
 
 def _more_settings(model: Model, place: str, settings: Draft, reading: Draft) -> None:
@@ -133,7 +158,7 @@ def _own_file(workspace: Workspace, model: Model, place: str, rasters: list[str]
         label = f"Polygons as {describe_formats(geodata=True)}"
     else:
         where = ["the region"] if sites.edges is not None else sites.names if sites.located else []
-        columns = [*where, *spec.all_covariates, *spec.groups, *filter(None, (spec.block, size))]
+        columns = [*where, *spec.all_covariates, *spec.groups, *filter(None, (spec.time, spec.block, size))]
         label = f"A row for each new site, with {listing([name for name in columns if name not in rasters], 15)}"
     kept = name is not None and path.exists()
     with st.expander(f"Using {md(name)}. Open to change it.") if kept else st.container():

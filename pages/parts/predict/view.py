@@ -7,10 +7,10 @@ import streamlit as st
 from pages.parts.caching import cached
 from pages.parts.open_run import OpenRun
 from pages.parts.text import md, show_warnings
-from pages.parts.widgets import chart, download
+from pages.parts.widgets import chart, choose_time, download
 from r2d2core.base.text import counted
 from r2d2core.present.plots.maps import Layer
-from r2d2core.present.plots.surfaces import EXCEEDANCE, UNCERTAINTY, prediction_layers, prediction_map
+from r2d2core.present.plots.surfaces import EXCEEDANCE, UNCERTAINTY, layer_at, layers_over_times, prediction_map
 from r2d2core.results.prediction.result import FORMATS, Prediction
 from r2d2core.runs.kinds.predict import PREDICT
 from r2d2core.runs.run import Run
@@ -30,22 +30,25 @@ def show_prediction(opened: OpenRun) -> None:
             download(name, content, f"prediction.{ending}", **options)
     show_warnings(prediction.warnings)
     if layers:
+        time, labels = -1, prediction.time_labels
+        if len(labels) > 1:
+            time = choose_time("Time", labels, f"predict-time-{len(labels)}-{labels[0]}-{labels[-1]}")
         first = (next(iter(layers)), EXCEEDANCE if EXCEEDANCE in layers else UNCERTAINTY)
         for side, column, default in zip(("left", "right"), st.columns(2, gap="medium"), first, strict=True):
             with column:
-                _map(prediction, layers, side, default)
+                _map(prediction, layers, side, default, time)
     done = f"Predicted {prediction.predicted.sum():,} of {counted(len(prediction.table), 'row')}."
     st.caption(md(" ".join([done, *prediction.notes])))
     with st.expander("The table", expanded=not layers):
         _table(prediction)
 
 
-def _map(prediction: Prediction, layers: dict[str, Layer], side: str, default: str) -> None:
+def _map(prediction: Prediction, layers: dict[str, Layer], side: str, default: str, time: int) -> None:
     names = list(layers)
     choice, meaning = st.columns([2, 3], vertical_alignment="center")
     key = f"predict-{side}-{len(names)}-{names[0]}"
     name = choice.selectbox(f"On the {side}", names, names.index(default), key=key, label_visibility="collapsed")
-    layer = layers[name]
+    layer = layer_at(prediction, layers[name], time)
     meaning.caption(md(layer.meaning))
     chart(prediction_map(prediction, layer, height=400), f"prediction-{side}")
 
@@ -61,4 +64,4 @@ def _table(prediction: Prediction) -> None:
 
 def _load(run: Run) -> tuple[Prediction | None, dict[str, Layer]]:
     prediction = PREDICT.result(run)
-    return prediction, {} if prediction is None or prediction.sites is None else prediction_layers(prediction)
+    return prediction, {} if prediction is None or prediction.sites is None else layers_over_times(prediction)

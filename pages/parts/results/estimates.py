@@ -9,7 +9,9 @@ from pages.parts.text import md
 from pages.parts.widgets import chart, download
 from r2d2core.base.text import number
 from r2d2core.model.names import component_words, split_name
+from r2d2core.present.plots.charts import chart_figure
 from r2d2core.present.plots.intervals import covariate_effects, group_axis_label, interval_plot
+from r2d2core.present.plots.over_time import trend_chart
 from r2d2core.present.sentences.curves import curved_columns
 from r2d2core.present.sentences.findings import sorted_findings
 from r2d2core.present.sentences.labels import effect_units, effects_are_factors, fitted_words
@@ -50,6 +52,11 @@ def overview(opened: OpenRun) -> None:
         shares = _of_kind(posterior, "phi")
         labels = [component_words(name) for name in shares.index]
         chart(interval_plot(labels, shares, "Share of the signal (φ)", shares=True), "shares", figure)
+    if posterior.design.timeline is not None:
+        words, figure = st.columns([5, 6], gap="large")
+        words.markdown("**Change over time**")
+        words.markdown(_bullets(found.times))
+        chart(chart_figure(trend_chart(posterior), 260), "trend", figure)
     if found.details:
         st.expander("More findings", expanded=not found.effects).markdown(_bullets(found.details))
 

@@ -28,6 +28,8 @@ def scoring(settings: CheckSettings, *, wanted: bool) -> CheckSettings | None:
         raise InputError("Cross-validation is a kind of scoring. Leave the scores on, or the folds at 0.")
     if settings.blocks and not settings.folds:
         raise InputError("Blocks belong to cross-validation. Give a number of folds too, such as 5.")
+    if settings.leave_out == "times" and not settings.folds:
+        raise InputError("Leaving out times belongs to cross-validation. Give a number of folds too, such as 5.")
     return settings if wanted else None
 
 

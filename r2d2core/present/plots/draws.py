@@ -12,7 +12,7 @@ from r2d2core.base.arrays import Floats
 from r2d2core.present.plots.charts import Axis, Chart, Series, chart_figure, log_axis, panels_figure
 from r2d2core.present.plots.theme import SERIES, series_colour
 
-COMPARED = ("r2", "w", "rho", "dependence")
+COMPARED = ("r2", "w", "rho", "dependence", "tau")
 """The parameters whose prior is shown beside their posterior."""
 FRACTIONS = ("r2", "dependence")
 TRACED = (*COMPARED, "sigma2", "phi[spatial]", "intercept")

@@ -60,12 +60,16 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class Underlay:
-    """A field between the sites. `values` is (north, east), or two such for an interval; `opacity` is from 0 to 1."""
+    """A field between the sites. `values` is (north, east), or two such for an interval; `opacity` is from 0 to 1.
+
+    `statistics` name what the values are of the field.
+    """
 
     east: Floats
     north: Floats
     values: Floats
     opacity: Floats | float = 1.0
+    statistics: tuple[str, ...] = ()
 
     @property
     def bounds(self) -> Floats:
@@ -117,6 +121,17 @@ class Layer:
             low, high = self.centre - reach, self.centre + reach
         low, high = self.limits or (low, high)
         return float(low), float(high if high > low else low + 1)
+
+    def at_time(self, cells: Sites, time: float, count: int) -> "Layer":
+        """From a value for each cell to one for each of `count` sites, or NaN. It keeps the colours of all times."""
+        assert cells.parent is not None
+        then = cells.times == time
+        values, bounds = np.full((*self.values.shape[:-1], count), np.nan), None
+        values[..., cells.parent[then]] = self.values[..., then]
+        if self.bounds is not None:
+            bounds = np.zeros(count, np.int64)
+            bounds[cells.parent[then]] = self.bounds[then]
+        return replace(self, values=values, limits=self.scale, bounds=bounds)
 
     def figure(
         self,
@@ -218,7 +233,9 @@ def _draw_panels(
                 "line": edge,
                 "opacity": int(frame.polygons is None),
             }
-            dots = go.Scatter(x=frame.positions[:, 0], y=frame.positions[:, 1], mode="markers", marker=marker)
+            absent = np.isnan(values) & (frame.polygons is None)
+            east, north = np.where(absent, np.nan, frame.positions.T)
+            dots = go.Scatter(x=east, y=north, mode="markers", marker=marker)
             traces = [dots.update(showlegend=False, **_hover(frame.sites, details))]
             fills += [] if frame.polygons is None else _shaded_regions(frame, values, colours)
         figure.add_traces([trace.update(xaxis=x, yaxis=y) for trace in traces])
@@ -347,7 +364,8 @@ def _tile_map(frame: MapFrame, values: Floats, details: Hover, height: int) -> g
         figure.update_layout(title={"text": _aggregation_note(count), "font": {"size": 12}})
     longitude, latitude = frame.to_lonlat(points).T
     longitude = near(longitude, central_longitude(longitude))
-    dots = go.Scattermap(lon=longitude, lat=latitude, marker=_dots(values, len(values), height), showlegend=False)
+    present = np.where(np.isnan(values), np.nan, latitude)
+    dots = go.Scattermap(lon=longitude, lat=present, marker=_dots(values, len(values), height), showlegend=False)
     figure.add_trace(dots.update(hover or _hover(frame.sites, details)))
     if frame.polygons is not None and count <= MAX_DRAWN_SITES:
         regions = enumerate(shapely.transform(frame.polygons, frame.to_lonlat))

@@ -19,7 +19,22 @@ _MOST_SAMPLED_DOTS = 1000
 
 
 def prediction_layers(prediction: Prediction) -> dict[str, Layer]:
-    """What can be mapped, by name. The first two are the estimate, under a name that says of what, and its sd."""
+    """What can be mapped, by name. The first two are the estimate, under a name that says of what, and its sd.
+
+    Of several times, they show the last.
+    """
+    return {name: layer_at(prediction, layer, -1) for name, layer in layers_over_times(prediction).items()}
+
+
+def layer_at(prediction: Prediction, layer: Layer, time: int) -> Layer:
+    """One of `layers_over_times` at one of the prediction's times, if it has any."""
+    if prediction.sites is None or not len(prediction.times):
+        return layer
+    return layer.at_time(prediction.visits, prediction.times[time], len(prediction.sites))
+
+
+def layers_over_times(prediction: Prediction) -> dict[str, Layer]:
+    """With a value for each of `Prediction.visits`."""
     layers = _layers(prediction)
     if "mean" not in prediction.quantities:
         alone = f"Not a map of {prediction.model.design.response.name}. {layers[ESTIMATE].meaning}"
@@ -114,4 +129,5 @@ def prediction_map(prediction: Prediction, layer: Layer, height: int = 460) -> g
     if (sites := prediction.sites) is None:
         raise InputError(str(prediction.obstacle("gpkg")))
     rows = prediction.table["row"].to_numpy()[prediction.predicted][np.unique(sites.index, return_index=True)[1]]
-    return on_surface(prediction, layer).figure(sites, hover={"Row": rows}, height=height)
+    hover = {"First row" if len(prediction.times) > 1 else "Row": rows}
+    return on_surface(prediction, layer).figure(sites, hover=hover, height=height)

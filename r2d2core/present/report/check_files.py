@@ -9,15 +9,16 @@ from r2d2core.model.components import Model
 from r2d2core.present.plots.checks import held_out_chart, histogram_chart, residual_chart, variogram_chart
 from r2d2core.present.report.blocks import Picture
 from r2d2core.present.report.drawing import draw_charts, render
-from r2d2core.present.sentences.checks import READINGS
+from r2d2core.present.sentences.checks import READINGS, readings
 from r2d2core.results.checks.checking import METHODS, Checks
 
 
 def check_pictures(model: Model, checks: Checks) -> Iterator[Picture]:
     charts = [held_out_chart(model, scores) for scores in checks.by_method.values()]
     sides = (" (left)", " (right)") if len(charts) > 1 else ("",)
-    readings = (f"{METHODS[name]}{side}. {READINGS[name]}" for name, side in zip(checks.by_method, sides, strict=True))
-    yield Picture("held-out", " ".join(readings), partial(draw_charts, charts))
+    named = zip(checks.by_method, sides, strict=True)
+    caption = " ".join(f"{METHODS[name]}{side}. {readings(checks)[name]}" for name, side in named)
+    yield Picture("held-out", caption, partial(draw_charts, charts))
     histogram = partial(draw_charts, [histogram_chart(model, checks.histogram)])
     yield Picture("histogram", f"Posterior predictive check. {READINGS['histogram']}", histogram)
     if residuals := residual_chart(checks.loo):

@@ -30,6 +30,7 @@ def methods_paragraph(posterior: Posterior, checks: Checks | None, version: str 
     ]
     if checks is not None:
         blocked = "spatially blocked " if posterior.design.sites.located else ""
+        blocked = "temporally blocked " if checks.settings.leave_out == "times" else blocked
         folds = f" and by {blocked}{checks.settings.folds}-fold cross-validation" if checks.settings.folds else ""
         sentences.append(f"Predictions were assessed by leave-one-out with Pareto-smoothed importance sampling{folds}.")
     return " ".join(sentences)

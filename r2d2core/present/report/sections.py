@@ -27,6 +27,7 @@ from r2d2core.present.report.blocks import Block, Bullets, Facts, Listing, Pictu
 from r2d2core.present.report.check_files import check_pictures
 from r2d2core.present.report.drawing import draw_charts
 from r2d2core.present.report.maps import draw_maps
+from r2d2core.present.report.over_time import fitted_times, predicted_times, trend_picture
 from r2d2core.present.sentences.checks import score_table
 from r2d2core.present.sentences.findings import findings
 from r2d2core.present.sentences.labels import effect_units, effects_are_factors, fitted_words
@@ -61,6 +62,8 @@ def data(posterior: Posterior, table: Table) -> Iterator[Block]:
     design = posterior.design
     used = f"{len(design):,} of {counted(len(table), 'row')}"
     used += f", at {counted(design.sites.has_rows.sum(), 'site')}" if design.sites.located else ""
+    if (timeline := design.timeline) is not None:
+        used += f", at {len(timeline):,} times from {timeline.labels[0]} to {timeline.labels[-1]}"
     facts = {"File": table.name, "Used": used, "Model": model_words(posterior.spec)}
     if posterior.spec.smooth or posterior.spec.terms:
         facts["Formula"] = str(posterior.spec.formula)
@@ -89,7 +92,8 @@ def data(posterior: Posterior, table: Table) -> Iterator[Block]:
     )
     if design.sites.located:
         observed = response_layer(design, posterior.spec.family)
-        yield Picture("data", "The response at each site.", partial(draw_maps, design.sites, [observed]))
+        caption = f"The response at each site{_over_times(posterior)}."
+        yield Picture("data", caption, partial(draw_maps, design.sites, [observed]))
 
 
 def prior(posterior: Posterior) -> Iterator[Block]:
@@ -149,6 +153,8 @@ def estimates(posterior: Posterior) -> Iterator[Block]:
     if len(shares := summary[kinds == "phi"]) > 1:
         shares = shares.set_axis(list(map(component_words, subjects[kinds == "phi"])))
         yield _intervals("shares", "Where the signal comes from", shares, "Share of the signal (φ)", shares=True)
+    if design.timeline is not None:
+        yield trend_picture(posterior)
     groups = posterior.group_effects
     for number, group in enumerate(design.groups, start=1):
         levels = groups[groups["group"] == group.name].set_index("level").sort_values("median", ascending=False)
@@ -164,16 +170,20 @@ def estimates(posterior: Posterior) -> Iterator[Block]:
 def maps(posterior: Posterior, prediction: Prediction | None) -> Iterator[Block]:
     sites = posterior.design.sites
     if sites.located:
+        if posterior.design.timeline is not None:
+            yield fitted_times(posterior)
         subjects = map_layers(posterior)
         fields = [layers for layers in subjects.values() if "Uncertainty (sd)" in layers]
         for number, layers in enumerate(fields):
             pair = [next(iter(layers.values())), layers["Uncertainty (sd)"]]
             yield Picture(f"field-{number + 1}", _explained(pair), partial(draw_maps, sites, pair))
         pair = [next(iter(subjects[name].values())) for name in ("Fitted values", "Residuals")]
-        yield Picture("fitted", _explained(pair), partial(draw_maps, sites, pair))
+        averaged = f" Both are for each site{_over_times(posterior)}." if _over_times(posterior) else ""
+        yield Picture("fitted", _explained(pair) + averaged, partial(draw_maps, sites, pair))
         if posterior.model.family.ratio_effects:
             above = exceedance_layer(posterior, posterior.model.overall_rate)
             caption = f"{above.meaning} That level is the overall one."
+            caption += f" It is for each site{_over_times(posterior)}." if averaged else ""
             yield Picture("exceedance", caption, partial(draw_maps, sites, [above]))
     if prediction is None:
         return
@@ -183,8 +193,10 @@ def maps(posterior: Posterior, prediction: Prediction | None) -> Iterator[Block]
         chosen = [name for name in (next(iter(named)), UNCERTAINTY, EXCEEDANCE) if name in named]
         shown = [on_surface(prediction, named[name]) for name in chosen]
         dots = ["White dots are the sampled sites."] if shown[0].surface and len(shown[0].surface.sampled) else []
-        caption = " ".join(["Prediction.", *prediction.notes, _explained(shown), *dots])
+        last = f" These maps are of {prediction.time_labels[-1]}." if len(prediction.time_labels) > 1 else ""
+        caption = " ".join([f"Prediction.{last}", *prediction.notes, _explained(shown), *dots])
         yield Picture("prediction", caption, partial(draw_maps, prediction.sites, shown))
+        yield from predicted_times(prediction)
     yield Listing("Prediction", "The prediction at each new row.", prediction.table, printed=False)
 
 
@@ -217,6 +229,10 @@ def reproduction(record: Record, versions: Mapping[str, str]) -> Iterator[Block]
     yield Text(python_lines(record), "code")
     if versions:
         yield Text("Fitted with " + ", ".join(f"{name} {version}" for name, version in versions.items()) + ".", "note")
+
+
+def _over_times(posterior: Posterior) -> str:
+    return "" if posterior.design.timeline is None else ", averaged over its times"
 
 
 def _explained(layers: list[Layer]) -> str:

@@ -29,12 +29,21 @@ READINGS = {
         "but about 95% should still fall inside their interval."
     ),
 }
+_TIMES_LEFT_OUT = (
+    "Whole runs of times are predicted from the rest, as when filling a gap in the record: errors are larger, but "
+    "about 95% should still fall inside their interval."
+)
 SCORE_READINGS = {
     "elpd": "Higher is better. It means something only beside another model's.",
     "rmse": "Lower is better.",
     "crps": "Lower is better. It rewards intervals that are narrow and honest.",
     "coverage": "Near 95% is right. For small counts, more is normal.",
 }
+
+
+def readings(checks: Checks) -> dict[str, str]:
+    """How to read each check, given what the folds left out."""
+    return READINGS | ({"cross_validation": _TIMES_LEFT_OUT} if checks.settings.leave_out == "times" else {})
 
 
 def score_table(checks: Checks) -> pd.DataFrame:

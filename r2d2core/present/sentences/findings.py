@@ -18,6 +18,7 @@ from r2d2core.present.sentences.products import held_words, is_product, product_
 from r2d2core.results.parameters import ratio
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.quantiles import INTERVAL
+from r2d2core.results.sites import trend_draws
 
 CLEAR = 0.975
 """A sign is called clear at this probability, where the 95% interval stops covering zero."""
@@ -34,6 +35,7 @@ class Findings:
     cautions: list[str]
     effects: list[str]
     variance: list[str]
+    times: list[str]
     details: list[str]
 
 
@@ -44,7 +46,7 @@ def sorted_findings(posterior: Posterior) -> Findings:
     details = [*effects[_MAX_EFFECTS:], *_reach(posterior), *_exceeding(posterior)]
     leading = [*effects[:_MAX_EFFECTS], *_slopes(posterior)]
     variance = [*_explained(posterior), *_shares(posterior), *dependence_sentences(posterior)]
-    return Findings(cautions, leading, variance, details)
+    return Findings(cautions, leading, variance, _times(posterior), details)
 
 
 def findings(posterior: Posterior) -> list[str]:
@@ -112,6 +114,19 @@ def _reach(posterior: Posterior) -> list[str]:
         ratio = _estimate(draws["anisotropy_ratio"])
         sentences.append(f"The range is longest at {angle:.0f}° anticlockwise from east, by a factor of {ratio}.")
     return sentences
+
+
+def _times(posterior: Posterior) -> list[str]:
+    if (timeline := posterior.design.timeline) is None:
+        return []
+    trend, labels, tau = trend_draws(posterior.model, posterior.trace), timeline.labels, posterior.draws["tau"]
+    change = np.quantile(trend[:, -1] - trend[:, 0], _LEVELS)
+    shared = _effect(posterior, f"From {labels[0]} to {labels[-1]}, by the shared trend alone", change)
+    memory = (
+        f"The correlation between two times fades to 0.05 over {_estimate(-np.log(0.05) * tau, ' ' + timeline.unit)}. "
+        f"At the usual gap between times it is {_estimate(np.exp(-timeline.step / tau))}."
+    )
+    return [shared + (" The direction is uncertain." if change[0] < 0 < change[-1] else ""), memory]
 
 
 def effect_sentences(posterior: Posterior) -> list[str]:

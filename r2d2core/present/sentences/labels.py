@@ -15,7 +15,9 @@ _WITH_PRODUCTS = (
 
 def fitted_words(posterior: Posterior, parameter: str) -> str:
     """`parameter_words` in the units and the family of a fit."""
-    return parameter_words(parameter, posterior.design.sites.unit, posterior.model.family)
+    words = parameter_words(parameter, posterior.design.sites.unit, posterior.model.family)
+    timeline = posterior.design.timeline
+    return f"{words}, {timeline.unit}" if parameter == "tau" and timeline else words
 
 
 def round_steps(design: Design) -> list[float]:

@@ -85,8 +85,8 @@ class Checks:
 
     def covers(self, settings: CheckSettings) -> bool:
         """Whether these checks hold all that the settings ask for."""
-        same = (settings.folds, settings.block_count) == (self.settings.folds, self.settings.block_count)
-        return same or not settings.folds
+        asked, done = ((each.folds, each.block_count, each.leave_out) for each in (settings, self.settings))
+        return asked == done or not settings.folds
 
     def __repr__(self) -> str:
         return "\n".join(
