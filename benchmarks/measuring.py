@@ -1,5 +1,7 @@
 """What all benchmarks share: a figure with its target, and a fresh one-core process to measure it in."""
 
+import contextlib
+import io
 import multiprocessing
 import resource
 import sys
@@ -13,6 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.linalg import lapack
 
+from r2d2core import cli
 from r2d2core.base.executor import using_threads
 from r2d2core.base.progress import Progress
 
@@ -69,6 +72,27 @@ def alone(function: Callable[..., Result], *arguments: Any, **options: Any) -> R
 def _on_one_core(function: Callable[..., Result], *arguments: Any, **options: Any) -> Result:
     with using_threads(1):
         return function(*arguments, **options)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """`seconds` are CPU seconds in all threads, of which `serial` are in the main one. `elapsed` is by the clock."""
+
+    seconds: float
+    serial: float
+    elapsed: float
+    gigabytes: float
+
+
+def run_command(arguments: list[str]) -> Cost:
+    """Of `r2d2` with these arguments. Call it through `alone`."""
+    clocks = time.process_time, time.thread_time, time.perf_counter
+    started = [clock() for clock in clocks]
+    with contextlib.redirect_stdout(said := io.StringIO()), contextlib.redirect_stderr(said):
+        status = cli.main(arguments)
+    assert status == 0, said.getvalue()
+    seconds, serial, elapsed = (clock() - start for clock, start in zip(clocks, started, strict=True))
+    return Cost(seconds, serial, elapsed, peak_gigabytes())
 
 
 def peak_gigabytes() -> float:

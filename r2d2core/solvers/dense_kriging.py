@@ -28,6 +28,7 @@ class AllSites:
 
     def __init__(self, fitted: Sites) -> None:
         self._fitted, self._inverses = fitted, dict[tuple[Kernel, bytes], Floats]()
+        self._whitened = dict[tuple[Kernel, bytes], tuple[Floats, Floats]]()
 
     def __call__(self, new: Sites) -> Kriging:
         return partial(self._krige, _Table(self._fitted, new))
@@ -42,8 +43,17 @@ class AllSites:
         if whitened.shape[1] < len(values) / 2:
             mean = values @ (inverse.T @ whitened)
         else:
-            mean = _lower_times(inverse, np.asarray(values, float).T).T @ whitened
+            mean = self._whitened_values((kernel, psi.tobytes()), inverse, values).T @ whitened
         return mean, 1 - np.einsum("ij,ij->j", whitened, whitened)
+
+    def _whitened_values(self, key: tuple[Kernel, bytes], inverse: Floats, values: Floats) -> Floats:
+        """The same values come again with every chunk of new sites."""
+        if (kept := self._whitened.get(key)) is not None and np.array_equal(kept[0], values):
+            return kept[1]
+        whitened = _lower_times(inverse, np.asarray(values, float).T)
+        if 2 * (len(self._whitened) + 1) * whitened.size <= _MOST_KEPT:
+            self._whitened[key] = values.copy(), whitened
+        return whitened
 
 
 class SomeSites:

@@ -102,9 +102,9 @@ def _look_up(scaled: Floats, nu: float) -> Floats:
     return values
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=256)
 def _polynomials(nu: float) -> Floats:
-    """(7, pieces) coefficients, highest power first."""
+    """(7, pieces) coefficients, highest power first. Every chunk of a prediction asks for the same few dozen."""
     starts = np.arange((_HIGH - _LOW) * _PIECES_PER_UNIT + 1)
     values = matern(np.exp(_LOW + (starts + _NODES[:, None]) / _PIECES_PER_UNIT), nu)
     return np.ascontiguousarray(np.linalg.solve(np.vander(_NODES), values))

@@ -16,6 +16,8 @@ from r2d2core.results.prediction.mixtures import Normals
 from r2d2core.solvers.solver import SOLVERS, Solver, build_solver
 
 _CHUNK_ROWS = 2000
+_CACHED_ROWS = 800
+"""With few fitted sites a chunk costs little to set up, and is quicker if it is small."""
 _CHUNK_VALUES = 10_000_000
 
 
@@ -120,7 +122,7 @@ class Draws:
         """Runs of rows that are short enough for `at`."""
         across = len(self.model.design.sites) if SOLVERS[solver.name].uses_all_sites else 0
         length = min(_CHUNK_ROWS, _CHUNK_VALUES // max(across, 5 * len(self) * max(len(self.model.fields), 2)))
-        return chunks(rows, length)
+        return chunks(rows, min(length, max(_CACHED_ROWS, 2 * across)) if across else length)
 
     def at(self, rows: Rows, solver: Solver, facts: RowFacts | None = None) -> Predictive:
         """Given a draw, each new row is normal: the fields are kriged, and an unseen group has its prior.

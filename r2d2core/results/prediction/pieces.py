@@ -19,6 +19,8 @@ Result = TypeVar("Result")
 MOST_THREADS = 4
 """Each holds a few hundred megabytes."""
 _BITS = 16
+_HEAP_BYTES = 32_000_000
+"""Once glibc has freed a block this large it keeps twice as much, and no longer maps each piece's arrays afresh."""
 
 
 def pieces(draws: Draws, rows: Rows, solver: Solver) -> list[Ints]:
@@ -36,6 +38,7 @@ def pieces(draws: Draws, rows: Rows, solver: Solver) -> list[Ints]:
 def in_threads(work: Callable[[Ints], Result], items: list[Ints]) -> Iterator[Result]:
     """work(item) for each item, in order, and never far ahead of the caller. The threads change no result."""
     threads, started = max(min(task_threads(), MOST_THREADS, len(items)), 1), deque[Future[Result]]()
+    np.empty(_HEAP_BYTES, np.uint8)
     with using_threads(max(task_threads() // threads, 1)):
         context = copy_context()
     with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
