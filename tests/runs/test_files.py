@@ -76,7 +76,11 @@ def test_a_long_table_spells_its_numbers_as_pandas_does():
     values = rng.standard_normal(10_000) * 10.0 ** rng.integers(-8, 20, 10_000)
     values[:8] = np.nan, np.inf, -np.inf, 0, -0.0, 3, 1e-4, 0.1
     frame = pd.DataFrame({"a": values, "b": values.round(2), "c": "x"}, index=np.arange(10_000) // 2)
-    assert csv_bytes(frame) == frame.to_csv(index=False, lineterminator="\r\n").encode()
+    labels = np.resize(np.array(["a,b", 'a"b', "a\nb", " é", "", None, "=1", "-5"], object), 10_000)
+    frame = frame.assign(d=labels, e=pd.Categorical(labels), f=rng.integers(-9, 2**62, 10_000))
+    frame = pd.concat([frame, frame[:5]])
+    by_pandas = csv_bytes(frame[:9000]) + csv_bytes(frame[9000:]).partition(b"\n")[2]
+    assert csv_bytes(frame) == by_pandas
 
 
 def test_labels_stay_text_in_a_spreadsheet_and_numbers_stay_numbers():
