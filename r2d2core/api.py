@@ -138,7 +138,7 @@ class Fit:
         table, outline = (
             None if each is None else read_table(each, ReadOptions(**reading)) for each in (new, boundary)
         )
-        with other_rasters(self.posterior.model, self.table, raster) as fitted:
+        with other_rasters(self.posterior.model, self.table, raster, ReadOptions(**reading).missing) as fitted:
             plan = plan_prediction(self.posterior.model, fitted, settings, table, outline)
         prediction = run_prediction(self.posterior, plan, progress)
         issue_warnings(prediction.warnings)
@@ -163,7 +163,7 @@ class Fit:
         from r2d2core.results.prediction.covariates import other_rasters
 
         asked, reading = sort_settings(options, AreaSettings, ReadOptions)
-        with other_rasters(model := self.posterior.model, self.table, raster) as fitted:
+        with other_rasters(model := self.posterior.model, self.table, raster, ReadOptions(**reading).missing) as fitted:
             plan = plan_areas(model, fitted, AreaSettings(**asked), *_tables(reading, polygons, grid))
         areas = run_areas(self.posterior, plan, progress)
         issue_warnings(areas.warnings)
@@ -184,7 +184,7 @@ class Fit:
         from r2d2core.results.prediction.covariates import other_rasters
 
         asked, reading = sort_settings(options, ProposalSettings, ReadOptions)
-        with other_rasters(model := self.posterior.model, self.table, raster) as fitted:
+        with other_rasters(model := self.posterior.model, self.table, raster, ReadOptions(**reading).missing) as fitted:
             plan = plan_proposal(model, fitted, ProposalSettings(**asked), *_tables(reading, boundary, grid))
         proposal = run_proposal(self.posterior, plan, progress)
         issue_warnings(proposal.warnings)

@@ -146,7 +146,8 @@ class Workspace:
             return table
         sources = {name: (self._stored(each), each["band"]) for name, each in rasters.items()}
         read = cached(with_rasters, self.table_key, entries=4, spinner="Reading the rasters…")
-        return read(table, self.spec.build(), sources, {name: each["name"] for name, each in rasters.items()})
+        names = {name: each["name"] for name, each in rasters.items()}
+        return read(table, self.spec.build(), sources, names, self.reading.build().missing)
 
     def _joined(self) -> Table:
         table, regions = self.file_table(), self.regions

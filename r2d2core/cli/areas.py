@@ -57,7 +57,7 @@ def command(
         check_output_file(path, overwrite=overwrite)
     fit = load(run)
     areas, cells = (None if path is None else read_and_tell(path, reading) for path in (polygons, grid))
-    with other_rasters(fit.posterior.model, fit.table, named_values("raster", raster or [])) as fitted:
+    with other_rasters(fit.posterior.model, fit.table, named_values("raster", raster or []), reading.missing) as fitted:
         plan = plan_areas(fit.posterior.model, fitted, settings, areas, cells)
     plan.require_format(file_format)
     with progress_bar() as progress:

@@ -46,7 +46,7 @@ def command(
     check_output_file(out, overwrite=overwrite)
     fit = load(run)
     table, outline = (None if path is None else read_and_tell(path, reading) for path in (newdata, boundary))
-    with other_rasters(fit.posterior.model, fit.table, named_values("raster", raster or [])) as fitted:
+    with other_rasters(fit.posterior.model, fit.table, named_values("raster", raster or []), reading.missing) as fitted:
         plan = plan_prediction(fit.posterior.model, fitted, settings, table, outline)
     plan.require_format(file_format)
     with progress_bar() as progress:

@@ -37,7 +37,7 @@ def command(
     check_output_file(out, overwrite=overwrite)
     fit = load(run)
     polygons, cells = (None if path is None else read_and_tell(path, reading) for path in (boundary, grid))
-    with other_rasters(fit.posterior.model, fit.table, named_values("raster", raster or [])) as fitted:
+    with other_rasters(fit.posterior.model, fit.table, named_values("raster", raster or []), reading.missing) as fitted:
         plan = plan_proposal(fit.posterior.model, fitted, settings, polygons, cells)
     plan.require_format(file_format)
     with progress_bar() as progress:

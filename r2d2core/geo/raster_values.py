@@ -1,7 +1,7 @@
 """`Raster`: a covariate on a grid, and its values at points and over polygons. Nothing is ever interpolated."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from typing import Any
@@ -59,6 +59,13 @@ class Raster:
     def shares_system(self, crs: str | None) -> bool:
         """Where either system is not known, it is taken to be the other."""
         return crs is None or self.crs in (None, crs)
+
+    def without(self, codes: Sequence[float]) -> "Raster":
+        """With no value in the cells that hold one of these."""
+        if not codes:
+            return self
+        masked = _Masked(self.values, codes)
+        return replace(self, values=masked[:, :] if self.in_memory else masked)
 
     def to_coordinates(self, cells: Floats, crs: str | None = None) -> Floats:
         points = cells @ self.transform[:, :2].T + self.transform[:, 2]
@@ -181,6 +188,18 @@ class Raster:
             for start, end, side in zip(map(int, low[::-1]), map(int, high[::-1]), self.chunk, strict=True)
         )
         yield from product(rows, columns)
+
+
+class _Masked:
+    """Codes are compared in single precision, in which a file holds such a one as -999.9 or -3.4e38."""
+
+    def __init__(self, values: Any, codes: Sequence[float]) -> None:
+        self._values, self._codes, self.shape = values, np.array(codes), values.shape
+
+    def __getitem__(self, window: tuple[slice, slice]) -> Floats:
+        values = self._values[window]
+        with np.errstate(over="ignore"):
+            return np.where(np.isin(values.astype(np.float32), self._codes.astype(np.float32)), np.nan, values)
 
 
 def odd_stride(excess: float) -> int:

@@ -92,10 +92,13 @@ def type_columns(
     return typed
 
 
+def numeric_codes(missing: tuple[str, ...]) -> list[float]:
+    return [float(code) for text in missing if re.fullmatch(NUMBER, code := text.replace(",", "."))]
+
+
 def without_codes(values: np.ndarray, options: ReadOptions) -> np.ndarray:
     """Numbers with NaN for the declared missing codes, as integers if they all are."""
-    codes = [float(code) for text in options.missing if re.fullmatch(NUMBER, code := text.replace(",", "."))]
-    values = np.where(np.isin(values, codes), np.nan, values)
+    values = np.where(np.isin(values, numeric_codes(options.missing)), np.nan, values)
     whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
     return values.astype(np.int64) if whole else values
 

@@ -9,6 +9,10 @@ from r2d2core.tables.formats import describe_formats
 _TABLE = "Export the table as CSV or xlsx."
 _LAYER = "Export the layer as a GeoPackage."
 _RASTER = "Export its cells as a CSV with two columns of coordinates."
+_COVARIATE = (
+    "As a covariate, add it to a table of sites (--raster NAME=FILE). As the response, export its cells as a CSV with "
+    "two columns of coordinates."
+)
 _UNPACK = "Unpack it, and use the table inside."
 _ORIGINAL = "Use the CSV or xlsx file that it was made from."
 
@@ -27,7 +31,7 @@ _BY_START = (
     (rb"RD[AB][23]\r?\n|A\r?\n[23](?:\r?\n[0-9]{6}){2}|B\n[\x02\x03]\x00", "R data saved as text or in native form",
      "Save it with saveRDS() and its default settings."),
     (rb"CDF[\x01\x02\x05]|\x89HDF", "a NetCDF or HDF5 file", _RASTER),
-    (rb"II[*+]\x00|MM\x00[*+]", "a TIFF or GeoTIFF raster", _RASTER),
+    (rb"II[*+]\x00|MM\x00[*+]", "a TIFF or GeoTIFF raster", _COVARIATE),
     (rb"(?i)ncols +[0-9]+\s+nrows +[0-9]", "an Esri ASCII raster", _RASTER),
     (rb"LASF.{20}\x01", "a LAS point cloud", _TABLE),
     (rb"fgb\x03", "a FlatGeobuf file", _LAYER),
@@ -44,7 +48,7 @@ _BY_MEMBER = (
     (r"Index/Document\.iwa", "an Apple Numbers or Pages file", _TABLE),
     (r".*\.gdbtable", "an Esri file geodatabase", _LAYER),
     (r".*\.qgs", "a QGIS project", _LAYER),
-    (r"(?i).*\.tiff?", "a zip of TIFF rasters", _RASTER),
+    (r"(?i).*\.tiff?", "a zip of TIFF rasters", f"Unpack it. {_COVARIATE}"),
 )
 _BY_MARKUP = (
     (rb"schemas-microsoft-com:office:spreadsheet", "an Excel 2003 XML workbook", _TABLE),

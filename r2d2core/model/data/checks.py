@@ -12,7 +12,7 @@ from r2d2core.tables import sizes
 from r2d2core.tables.table import plain
 from r2d2core.tables.values import Grouping, is_serial, named_like_identifier
 
-_SURE_CODES = (-9999, -99999, -999999, -9999.9, -9999.99, -999.9, -999.99, -32768, -32767)
+SURE_CODES = (-9999, -99999, -999999, -9999.9, -9999.99, -999.9, -999.99, -32768, -32767)
 _LIKELY_CODES = (-999, -99, -99.9, -9, 99, 999, 999.9, 9999, 99999, 999999, 32767, 65535)
 _NEARLY_COLLINEAR = 1e-3
 """An eigenvalue of the covariates' correlation matrix below this: a correlation above 0.999 for two of them."""
@@ -23,7 +23,7 @@ _FEWEST_COPIES, _RARE = 3, 0.05
 def missing_codes(values: Floats) -> list[float]:
     """Values like -9999 at the edge of a column, far from the rest of it."""
     distinct = np.unique(values)
-    sure = np.isin(distinct, _SURE_CODES) | (np.abs(distinct) > 1e37)
+    sure = np.isin(distinct, SURE_CODES) | (np.abs(distinct) > 1e37)
     suspect = sure | np.isin(distinct, _LIKELY_CODES)
     rest = distinct[~suspect]
     if not len(rest):

@@ -15,11 +15,13 @@ from r2d2core.geo.crs import describe_crs
 from r2d2core.geo.geotiff import open_raster
 from r2d2core.geo.raster_values import Raster
 from r2d2core.geo.sites import distinct_rows
+from r2d2core.model.data.checks import SURE_CODES
 from r2d2core.model.data.coordinates import locate, place_sites
 from r2d2core.model.formula.parsing import parse_terms
 from r2d2core.model.formula.settings import expanded
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.spec import ModelSpec
+from r2d2core.tables.cells import numeric_codes
 from r2d2core.tables.table import Table, plain
 from r2d2core.tables.values import label
 
@@ -27,6 +29,8 @@ _KEPT_CELLS, _KEPT_IN_ALL = 4_000_000, 16_000_000
 _ROLES = ("covariates", "smooth", "varying", "groups", "exposure", "trials", "weights", "error_sd", "block")
 _MOSTLY_COVERED = 0.9
 _FEW_CODES = 20
+_HUGE = -1e30
+"""The lowest number of a floating type is often a code for no value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +67,13 @@ def is_categorical(name: str, spec: ModelSpec) -> bool:
 
 
 def with_rasters(
-    table: Table, spec: ModelSpec, sources: Mapping[str, Any], file_names: Mapping[str, str] | None = None
+    table: Table,
+    spec: ModelSpec,
+    sources: Mapping[str, Any],
+    file_names: Mapping[str, str] | None = None,
+    missing: tuple[str, ...] = (),
 ) -> Table:
-    """`sources` are those of `open_raster`, by the name of their covariate."""
+    """`sources` are those of `open_raster`, by the name of their covariate. `missing` adds to their nodata."""
     if not sources:
         return table
     for name in sources:
@@ -76,7 +84,9 @@ def with_rasters(
     most = min(_KEPT_CELLS, _KEPT_IN_ALL // len(kept | dict(sources)))
     for name, source in sources.items():
         with open_raster(name, source, (file_names or {}).get(name)) as opened:
-            raster = replace(opened, classes=opened.classes or is_categorical(name, spec))
+            raster = replace(
+                opened.without(numeric_codes(missing)), classes=opened.classes or is_categorical(name, spec)
+            )
             values = read_at(raster, places, remarks)
             if np.isnan(values).all():
                 raise InputError(no_overlap(raster, places))
@@ -165,7 +175,7 @@ def _system_words(raster: Raster, crs: str | None) -> str:
         return " The file names no coordinate system, so it is taken to have that of the sites."
     title = describe_crs(raster.crs).name
     if crs is None:
-        return f" The sites are taken to be in its coordinate system, {title}."
+        return f" The sites are taken to be in its coordinate system, {title}. State it (crs) for maps to carry it."
     return "" if crs == raster.crs else f" The sites were converted to its coordinate system, {title}."
 
 
@@ -173,6 +183,12 @@ def _doubts(raster: Raster, table: Table) -> list[str]:
     name, doubts = quote(raster.name), []
     if raster.name in table:
         doubts.append(f"The table has a column {name} too. The raster is used in its place.")
+    lowest = float(np.nanmin(raster.values, initial=0))
+    if lowest < _HUGE or np.float32(lowest) in np.float32(SURE_CODES):
+        doubts.append(
+            f"{quote(raster.source)} holds {lowest:.8g}, which it does not mark as nodata. If that means no value, "
+            "list it in the setting 'missing'."
+        )
     if not raster.classes and np.array_equal(raster.values, np.round(raster.values), equal_nan=True):
         codes = pd.unique(raster.values[np.isfinite(raster.values)])
         if 2 < len(codes) <= _FEW_CODES:

@@ -10,4 +10,4 @@ from r2d2core.tables.table import Table
 
 def read_for_model(source: Source, options: ReadOptions, join: JoinOptions, spec: ModelSpec) -> Table:
     table = read_joined(source, options, join, every_region=KERNELS[spec.kernel].needs_regions)
-    return with_rasters(table, spec, join.raster)
+    return with_rasters(table, spec, join.raster, missing=options.missing)

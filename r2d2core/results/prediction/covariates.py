@@ -20,6 +20,7 @@ from r2d2core.model.data.rasters import Places, is_categorical, no_overlap, read
 from r2d2core.model.design import Covariate
 from r2d2core.results.prediction.grid import grid_table
 from r2d2core.results.prediction.settings import PredictSettings
+from r2d2core.tables.cells import numeric_codes
 from r2d2core.tables.table import Table, plain
 from r2d2core.tables.values import label, match_labels
 
@@ -27,7 +28,9 @@ MEAN = "mean"
 
 
 @contextmanager
-def other_rasters(model: Model, fitted: Table, sources: Mapping[str, Any] | None) -> Iterator[Table]:
+def other_rasters(
+    model: Model, fitted: Table, sources: Mapping[str, Any] | None, missing: tuple[str, ...] = ()
+) -> Iterator[Table]:
     """The fitted table with these files beside its own rasters, or in their place. Plan a prediction in the block."""
     if not isinstance(sources := sources or {}, Mapping):
         raise InputError("Give each raster under its covariate's name, as in raster={'depth': 'depth.tif'}.")
@@ -38,7 +41,7 @@ def other_rasters(model: Model, fitted: Table, sources: Mapping[str, Any] | None
             raster = stack.enter_context(open_raster(name, source))
             classes = bool(covariates[name].levels) if name in covariates else is_categorical(name, model.spec)
             rasters[plain(name)] = replace(raster, classes=classes)
-        yield replace(fitted, rasters=tuple(rasters.values()))
+        yield replace(fitted, rasters=tuple(each.without(numeric_codes(missing)) for each in rasters.values()))
 
 
 def rasters_in_use(model: Model, fitted: Table, held: Mapping[str, Any]) -> list[Raster]:

@@ -20,6 +20,8 @@ from r2d2core.tables.table import Table
 
 _RASTER_REACH = 0.5
 """A raster that ends within this part of the study area's length from the sites was cut for the study."""
+_UNALIGNED = 2
+"""A map cannot lie on the cells of a raster in another system, so that one must be this much finer to set the grid."""
 
 
 def grid_table(
@@ -34,7 +36,7 @@ def grid_table(
     frame = MapFrame(sites)
     area, notes = (sampled_area(frame), []) if boundary is None else _inside(boundary, frame, settings.crs)
     where = "the sampled area" if boundary is None else quote(boundary.name)
-    finest = min(rasters, key=lambda raster: cell_size(raster, frame).prod(), default=None)
+    finest = min(rasters, key=lambda raster: _coarseness(raster, frame), default=None)
     if finest is not None and boundary is None and (extent := _extent_if_near(finest, frame)) is not None:
         area, where = extent, f"the extent of {quote(finest.source)}"
     length, origin = frame.unit_lengths[1], np.zeros(2)
@@ -84,6 +86,14 @@ def on_map(raster: Raster, cells: Floats, frame: MapFrame) -> Floats:
     return points
 
 
+def _is_aligned(raster: Raster, frame: MapFrame) -> bool:
+    return raster.shares_system(frame.sites.crs) and raster.transform[0, 1] == raster.transform[1, 0] == 0
+
+
+def _coarseness(raster: Raster, frame: MapFrame) -> float:
+    return float(cell_size(raster, frame).prod()) * (1 if _is_aligned(raster, frame) else _UNALIGNED**2)
+
+
 def _extent_if_near(raster: Raster, frame: MapFrame) -> shapely.Geometry | None:
     if not raster.whole or (raster.in_degrees and abs(raster.transform[0, 0]) * raster.size[0] > 180):
         return None
@@ -98,11 +108,13 @@ def _cells_of(raster: Raster, frame: MapFrame, area: shapely.Geometry, most: int
     size, source = cell_size(raster, frame), quote(raster.source)
     stride = odd_stride(max(area.area / most, area.envelope.area / MAX_RASTER_CELLS * 1.1) / size.prod() - 1e-9)
     fewer = f", at one in {stride} along each side (--cells allows more)" if stride > 1 else ""
-    if raster.shares_system(frame.sites.crs) and raster.transform[0, 1] == raster.transform[1, 0] == 0:
+    if _is_aligned(raster, frame):
         corner = on_map(raster, raster.size[None] // 2 // stride * stride, frame)[0]
         return stride * size, corner, f"They are the cells of {source}{fewer}."
     note = f"They are about as large as those of {source}{fewer}, but follow the coordinates of the fit."
-    return stride * size, np.zeros(2), note
+    length = frame.unit_lengths[1]
+    side = float(f"{length * stride * np.sqrt(size.prod() / frame.aspect):.2g}")
+    return side / length * np.array([frame.aspect, 1]), np.zeros(2), note
 
 
 def _inside(boundary: Table, frame: MapFrame, crs: str) -> tuple[shapely.Geometry, list[str]]:

@@ -50,6 +50,8 @@ class Plan:
     def require_format(self, file_format: str) -> None:
         """Refuse, before the work is done, a format that the prediction could not be saved in."""
         if reason := format_obstacle(file_format, self.new.sites, self.step):
+            if len(self.new.reasons) and not self.new.usable.any():
+                reason = f"No row can be predicted. In the first, {self.new.reasons[0]}. CSV gives each row's reason."
             raise InputError(reason)
 
 

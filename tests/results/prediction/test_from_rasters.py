@@ -168,3 +168,28 @@ def test_doubts_and_refusals(tmp_path, sites):
         read(sites / 1000, SPEC.replace(crs="planar"), soil=path)
     with pytest.raises(InputError, match="another name"):
         read(sites, SPEC, z=path)
+
+
+def test_a_code_that_the_file_does_not_declare_is_named_and_can_be_listed(tmp_path, sites, plain_fit):
+    path = write_raster(tmp_path / "a.tif", np.where(numbered(20, 20) == 0, -999.9, DEPTH).astype(np.float32), FINE)
+    assert "'a.tif' holds -999.9" in " ".join(read(sites[2:], SPEC, depth=path).warnings)
+    table = read_for_model(sites, ReadOptions(missing=-999.9), JoinOptions(raster={"depth": path}), SPEC)
+    assert np.isnan(table.frame["depth"][0]) and np.isnan(table.rasters[0].values).sum() == 1
+    mapped = quietly(plain_fit.predict, raster={"depth": path}, hold={"soil": 1}, missing=-999.9, **FEW)
+    assert len(mapped.table) == 399
+
+
+def test_a_raster_in_another_system_sets_the_grid_only_if_it_is_much_finer(tmp_path, plain_fit):
+    def step(degrees):
+        corner, shape = rasterio.Affine(degrees, 0, 8.9, 0, -degrees, 49.8), (round(0.3 / degrees),) * 2
+        depth = write_raster(tmp_path / "b.tif", np.full(shape, 5.0), corner, "EPSG:4326")
+        return quietly(plain_fit.predict, raster=write_both(tmp_path) | {"depth": depth}, **FEW).step
+
+    assert step(0.02) == (2000, 2000)
+    assert step(0.005) == pytest.approx((450, 450))  # Its cells are 361 m by 556 m.
+
+
+def test_a_map_with_no_usable_cell_is_refused_with_the_cause(tmp_path, zipped, capsys):
+    soil = write_raster(tmp_path / "a.tif", SOIL + 10, COARSE)
+    assert cli.main(["predict", str(zipped), "--raster", f"soil={soil}", "--out", str(tmp_path / "z.tif")]) == 2
+    assert "No row can be predicted" in (said := capsys.readouterr().err) and "'soil'" in said
