@@ -94,7 +94,7 @@ def gpboost() -> Iterator[Figure]:
     yield Figure("GPBoost's seconds", peer["seconds"])
     yield Figure("GPBoost's held-out log loss", peer["loss"])
     yield Figure("time over GPBoost's", ours["seconds"] / peer["seconds"], high=20)
-    yield Figure("held-out log loss over GPBoost's", ours["loss"] / peer["loss"], high=1.002)
+    yield Figure("held-out log loss over GPBoost's", ours["loss"] / peer["loss"], high=1)
     yield Figure("peak GB", ours["gigabytes"], high=4)
 
 
