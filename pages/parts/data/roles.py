@@ -39,7 +39,7 @@ _CONTROLS: dict[str, dict[str, Any]] = {
     "link_islands": {"label": "Link islands to their nearest region"},
 }
 """The settings of a family or a kernel that need more than their own name as a label."""
-_MOST_REASONS = 100
+_MOST_REASONS, _LETTERS_IN_A_THIRD = 100, 15
 _COMPONENT_SETTINGS = (*shapes.EDITED, "groups", "varying", "kernel", "overdispersion", "time", "space_time")
 _ROLES = ("response", "exposure", "trials", "weights", "error_sd", "time", "covariates", "groups")
 
@@ -124,7 +124,7 @@ def _made_obsolete(spec: Draft, name: str) -> list[str]:
 def choose_roles(workspace: Workspace, table: Table) -> None:
     spec, columns = workspace.spec, list(table.columns)
     others = [column for column in columns if column != spec["response"]]
-    response, family, scale = st.columns(3)
+    response, family, scale = st.columns([1, max(len(FAMILIES[spec["family"]].label) / _LETTERS_IN_A_THIRD, 1), 1])
     _role(spec, "response", "Response", place=response, choices=columns, placeholder="Choose a column")
     _role(spec, "family", "Kind of response", place=family)
     own = [name for name in FAMILIES[spec["family"]].settings if name not in (*PRIOR_SETTINGS, *ROW_SETTINGS)]

@@ -18,6 +18,7 @@ from r2d2core.model.families.tweedie import Tweedie
 from r2d2core.model.remedy import Remedy
 from r2d2core.model.response_scale import TRANSFORMS
 from r2d2core.model.spec import ModelSpec
+from r2d2core.tables.bounds import has_bounds
 from r2d2core.tables.table import Table
 from r2d2core.tables.values import read_numbers
 
@@ -35,6 +36,8 @@ _PERCENT = re.compile(r"%|percent|pct|cover", re.IGNORECASE)
 def suggest_family(table: Table, spec: ModelSpec) -> Remedy | None:
     """None if the values point to the family in use, or to none. It also serves a spec whose design is refused."""
     if spec.response not in table or spec.trials or spec.censored or spec.error_sd or spec.weights:
+        return None
+    if has_bounds(table, spec.response):  # Only the Gaussian family takes them.
         return None
     values = read_numbers(table, spec.response).values
     values = values[np.isfinite(values)]

@@ -49,6 +49,12 @@ def test_ordinary_measurements_get_no_suggestion(values, settings):
     assert suggest_family(*inputs(values.astype(float), **settings)) is None
 
 
+def test_no_family_is_suggested_that_would_refuse_the_bounds():
+    amounts = np.exp(NORMAL)
+    assert suggest_family(*inputs(amounts)) is not None
+    assert suggest_family(*inputs(np.where(amounts < 0.3, "<0.3", amounts.astype(str)))) is None
+
+
 @pytest.mark.parametrize(
     ("family", "scale", "value", "remedy"),
     [
