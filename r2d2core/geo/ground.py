@@ -6,7 +6,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from r2d2core.base.arrays import Floats
+from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
 from r2d2core.geo.crs import describe_crs, on_own_datum
 from r2d2core.geo.sites import Sites
@@ -15,6 +15,7 @@ _CLOSE_TO_TRUE = 0.005
 """A map whose areas are this near the truth at the sites is taken as it is, so that areas agree with a GIS."""
 _STEP_METRES, _STEP_ANGLE = 20.0, 1e-4
 _LONGEST_EDGE_DEGREES = 0.5
+_LARGEST_PIECE_METRES, _MOST_CUTS = 200_000.0, 32
 _MOST_MEASURED = 500
 
 
@@ -42,8 +43,24 @@ def ground_areas(shapes: np.ndarray, sites: Sites) -> Floats:
         dense = shapely.segmentize(shapes[solid], _LONGEST_EDGE_DEGREES)
         areas[solid] = shapely.area(shapely.transform(dense, lambda degrees: _equal_area(degrees, crs)))
     else:
-        areas[solid] *= np.nan_to_num(_area_factors(shapely.get_coordinates(shapely.centroid(shapes[solid])), crs))
+        pieces, whole = _small_pieces(shapes[solid], _LARGEST_PIECE_METRES / describe_crs(crs).metres)
+        factors = np.nan_to_num(_area_factors(shapely.get_coordinates(shapely.centroid(pieces)), crs))
+        areas[solid] = np.bincount(whole, shapely.area(pieces) * factors)
     return areas
+
+
+def _small_pieces(shapes: np.ndarray, longest: float) -> tuple[np.ndarray, Ints]:
+    """Pieces over which a map's distortion hardly changes, and the shape that each is from."""
+    bounds = shapely.bounds(shapes).reshape(-1, 2, 2)
+    counts = np.ceil(np.ptp(bounds, axis=1) / longest).clip(1, _MOST_CUTS).astype(int)
+    small = counts.max(axis=1) == 1
+    pieces, whole = [shapes[small]], [np.flatnonzero(small)]
+    for number in np.flatnonzero(~small):
+        east, north = (np.linspace(*bounds[number, :, axis], counts[number, axis] + 1) for axis in (0, 1))
+        cut = shapely.intersection(shapes[number], shapely.box(east[:-1], north[:-1, None], east[1:], north[1:, None]))
+        pieces.append(cut[shapely.area(cut) > 0])
+        whole.append(np.full(len(pieces[-1]), number))
+    return np.concatenate(pieces), np.concatenate(whole)
 
 
 def _ellipsoid(crs: str) -> tuple[float, float]:

@@ -31,14 +31,15 @@ def area_table(areas: Areas) -> pd.DataFrame:
     """Medians with their 95% intervals, as text."""
     table, columns = areas.table, {"Area": areas.table["name"]}
     if areas.periods.name is not None:
-        columns["Time"] = table.iloc[:, 1].astype(str)
+        columns = (columns if areas.names[1:] else {}) | {"Time": table.iloc[:, 1].astype(str)}
     for name, label in quantities(areas).items():
         columns[label] = _intervals(table, PREFIXES[name], "{:.0%}".format if name == SHARE else number)
     if (against := areas.settings.against) is not None:
         others = table["p_higher"].notna()
-        columns[f"Mean less that of {against}"] = _intervals(table, "diff_").where(others, "")
-        if TOTAL in quantities(areas):
-            columns[f"Total less that of {against}"] = _intervals(table, "total_diff_").where(others, "")
+        # Over time an area keeps its size, so the two differences say the same. Between areas the means compare.
+        over_time = (table["name"].to_numpy()[areas.reference] == table["name"]).all()
+        what, prefix = (TOTAL, "total_diff_") if over_time and TOTAL in quantities(areas) else (MEAN, "diff_")
+        columns[f"{what} less that of {against}"] = _intervals(table, prefix).where(others, "")
         columns["Chance of a higher mean"] = table["p_higher"].map(percent).where(others, "")
     if (table["flags"] != "").any():
         columns["Flags"] = table["flags"]

@@ -30,8 +30,7 @@ def area_flags(posterior: Posterior, cover: Cover, sizes: Floats) -> list[str]:
     codes, found = pd.factorize(cover.cells.new.flags[cover.places])
     doubts = {f"is {_FAR}": beyond_reach(posterior, cover.rows.sites)}
     for flag in dict.fromkeys(part for text in found for part in text.split("; ") if part):
-        words = f"is {flag}" if flag.startswith("outside") else f"has the flag “{flag}”"
-        doubts[words] = np.array([flag in text.split("; ") for text in found])[codes]
+        doubts[_predicate(flag)] = np.array([flag in text.split("; ") for text in found])[codes]
     for words, rows in doubts.items():
         with np.errstate(invalid="ignore"):
             of_area, of_total = (weights @ (each * rows) / (weights @ each) for each in (np.ones_like(sizes), sizes))
@@ -41,6 +40,13 @@ def area_flags(posterior: Posterior, cover: Cover, sizes: Floats) -> list[str]:
             else:
                 flags[unit].append(f"{percent(of_total[unit])} of the total comes from a part that {words}")
     return ["; ".join(each) for each in flags]
+
+
+def _predicate(flag: str) -> str:
+    """A row's flag, worded to follow 'a part that'."""
+    if flag.startswith("outside"):
+        return f"is {flag}"
+    return f"has a {flag}" if flag.startswith("new") else f"has {flag.replace(' is outside', ' outside')}"
 
 
 def _coverage(cover: Cover, unit: int, cells: int) -> list[str]:

@@ -84,7 +84,7 @@ def _of_rasters(
         size = size * odd_stride(area.area / most / size.prod())
         if settings.cell_size is not None:
             size = settings.cell_size / frame.unit_lengths[1] * np.array([frame.aspect, 1])
-        wider = area.simplify(size.min() / 10).buffer(size.max(), quad_segs=2)
+        wider = _within(area.simplify(size.min() / 10).buffer(size.max(), quad_segs=2), finest, frame)
         most = int(min(np.ceil(most * wider.area / area.area), MAX_GRID_CELLS))
         boundary = Table(pd.DataFrame(index=[0]), np.array([1]), "polygons", np.array([wider]), sites.crs)
     # The time and the coordinates are filled in later, and until then must not count as lacking.
@@ -95,7 +95,7 @@ def _of_rasters(
     shapes = lattice_boxes(sites_like(sites, table.frame[list(sites.names)].to_numpy()), step)
     if shapes is None:
         raise InputError("The rasters' cells make no regular grid here. Give a grid (--grid), or --cell-size.")
-    notes = tuple(note.replace("clipped to 'polygons'", "over the polygons") for note in table.notes)
+    notes = tuple(note.replace("clipped to 'polygons'", "over and around the polygons") for note in table.notes)
     return MadeCells(table, shapes, None, notes)
 
 

@@ -70,6 +70,11 @@ class Areas(PlacedTable):
         """(draws, A), like `means`."""
         return self.means * self.facts["weight" if "weight" in self.facts else "area"].to_numpy()
 
+    @property
+    def reference(self) -> Ints:
+        """For each row, the one that the setting `against` sets it against."""
+        return find_reference(str(self.settings.against), self.names, self.periods)
+
     @cached_property
     def table(self) -> pd.DataFrame:  # type: ignore[override]
         """A row for each area, in order, and with time a row for each of its times."""
@@ -77,7 +82,7 @@ class Areas(PlacedTable):
         if self.shares is not None:
             results |= _summary(self.shares, "share_")
         if self.settings.against is not None:
-            results |= self._differences(find_reference(self.settings.against, self.names, self.periods))
+            results |= self._differences(self.reference)
         columns = {"name": self.facts["name"]} | results | dict(self.facts.iloc[:, 1:].items())
         table = pd.DataFrame(columns)
         if self.periods.name is not None:

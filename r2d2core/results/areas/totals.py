@@ -149,11 +149,10 @@ def _doubts(posterior: Posterior, plan: AreaPlan, facts: pd.DataFrame) -> list[s
             "equally in a mean, and there are no totals. Give the side of a cell (--cell-size), or --weights."
         )
     if len(flagged := facts[facts["flags"] != ""]):
-        names = flagged["name"].unique()
-        doubts.append(
-            f"{counted(len(names), 'area')} {'are' if names[1:].size else 'is'} flagged: {listing(names, 5)}. "
-            f"In {flagged['name'].iloc[0]}, {flagged['flags'].iloc[0]}."
-        )
+        names, periods = flagged["name"].unique(), cells.periods
+        which = f"{counted(len(names), 'area')} are flagged: {listing(names, 5)}. " if names[1:].size else ""
+        when = f" in {periods.labels[flagged.index[0] % len(periods)]}" if periods.name else ""
+        doubts.append(f"{which}Flag for {quote(names[0])}{when}: {flagged['flags'].iloc[0]}.")
     if has_no_mean(posterior.model):
         doubts.append(
             "With heavy-tailed errors on a log scale the response has no finite mean. Each cell counts by its median, "
