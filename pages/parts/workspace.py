@@ -105,6 +105,8 @@ class Workspace:
         sample = SAMPLES[key]
         data = self._kept_table(sample.path.name, sample.path.read_bytes()) | {"sample": key}
         self._switch(data, self._carried_to(sample.values))
+        for name, path in sample.rasters.items():
+            self.use_raster(name, {"name": path.name, "band": 1, "bands": 1, "classes": False}, path.read_bytes())
 
     def use_run(self, run: Run) -> None:
         """Take up a run's data and settings, but not where it ran."""

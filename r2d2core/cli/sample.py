@@ -24,11 +24,13 @@ def command(
         return
     sample = find_sample(name)
     data, spec = out / sample.path.name, out / f"{sample.key}-spec.json"
-    files = {out / path.name: path.read_bytes() for path in (sample.path, sample.grid) if path is not None}
+    own = filter(None, (sample.path, sample.grid, *sample.rasters.values(), sample.polygons))
+    files = {out / path.name: path.read_bytes() for path in own}
     files[spec] = sample.spec().model_dump_json(indent=2, exclude_defaults=True).encode() + b"\n"
     for path in files:
         check_output_file(path, overwrite=overwrite)
     for path, content in files.items():
         write_whole(path, content)
     say(f"Wrote {', '.join(map(str, files))}\n{sample.credit}")
-    say(f"Try: r2d2 fit {data} --spec {spec} --out {sample.key}-run")
+    rasters = "".join(f" --raster {name}={out / path.name}" for name, path in sample.rasters.items())
+    say(f"Try: r2d2 fit {data} --spec {spec}{rasters} --out {sample.key}-run")

@@ -1,6 +1,6 @@
 """The sample data sets, each with a model that suits it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,11 @@ _FOLDER = _PACKAGE / "sample_data" if (_PACKAGE / "sample_data").is_dir() else _
 
 @dataclass(frozen=True)
 class Sample:
-    """`values` are the settings of its `ModelSpec`. `grid` is a table of new sites to predict at."""
+    """`values` are the settings of its `ModelSpec`. `grid` is a table of new sites to predict at.
+
+    rasters: the GeoTIFF of each covariate that is no column of the table.
+    polygons: areas to add the response up over.
+    """
 
     key: str
     title: str
@@ -27,6 +31,8 @@ class Sample:
     values: dict[str, Any]
     simulated: bool = False
     grid: Path | None = None
+    rasters: dict[str, Path] = field(default_factory=dict)
+    polygons: Path | None = None
 
     def read(self) -> "Table":
         from r2d2core.tables.reading import read_table
@@ -98,7 +104,26 @@ _OZONE = Sample(
         "time": "date",
     },
 )
-SAMPLES = {sample.key: sample for sample in (_MEUSE, _REEF, _SIDS, _OZONE)}
+_FORAGE = Sample(
+    key="forage",
+    title="Forage on a rangeland (simulated)",
+    description="Simulated plots over six years, with rasters of elevation and soil: a yearly total for each pasture.",
+    credit="Simulated for this project. The terrain, the pastures and every value are invented.",
+    path=_FOLDER / "forage_simulated.csv",
+    values={
+        "response": "forage_t_ha",
+        "transform": "log",
+        "coords": ("easting", "northing"),
+        "crs": "EPSG:32613",
+        "covariates": ("elevation", "soil"),
+        "categorical": ("soil",),
+        "time": "year",
+    },
+    simulated=True,
+    rasters={name: _FOLDER / f"forage_{name}.tif" for name in ("elevation", "soil")},
+    polygons=_FOLDER / "forage_pastures.geojson",
+)
+SAMPLES = {sample.key: sample for sample in (_MEUSE, _REEF, _SIDS, _OZONE, _FORAGE)}
 
 
 def find_sample(name: str) -> Sample:

@@ -29,7 +29,7 @@ from r2d2core.tables.table import Table
 from r2d2core.tables.times import looks_like_times
 from r2d2core.tables.values import holds_measurements
 
-WHOLE, POLYGONS, COLUMN = "Whole area", "My polygons", "By a column"
+WHOLE, EXAMPLE, POLYGONS, COLUMN = "Whole area", "Example polygons", "My polygons", "By a column"
 _SAMPLE, _MADE, _FITTED, _OWN = "Example grid", "Automatic", "Fitted regions", "My grid"
 _RASTERS = "The rasters' grid"
 _SECTION, _HELD = "areas", "areas-held"
@@ -66,8 +66,9 @@ def choose_inputs(
 ) -> Inputs:
     """Two choices in `controls`, and beneath them the uploads that they call for."""
     model, fitted = opened.posterior.model, cached(Run.table, opened.key)(opened.run)
-    samples = [each.grid for each in SAMPLES.values() if each.grid and each.path.name == opened.run.record.data_name]
-    lacking, sources = lacking_without_grid(model, fitted, settings["over"]), [*[_SAMPLE][: len(samples)], _OWN]
+    sample = next((each for each in SAMPLES.values() if each.path.name == opened.run.record.data_name), None)
+    grids, outlines = ([path] if sample and (path := getattr(sample, kind)) else [] for kind in ("grid", "polygons"))
+    lacking, sources = lacking_without_grid(model, fitted, settings["over"]), [*[_SAMPLE][: len(grids)], _OWN]
     made = _RASTERS if rasters_in_use(model, fitted, {}) else _MADE
     if not model.kernel.reaches_new_sites:
         sources = [_FITTED, _OWN]
@@ -75,9 +76,10 @@ def choose_inputs(
         sources.insert(len(sources) if lacking else 0, made)
     with controls:
         source = _choice(workspace, "Cells", sources)
-        kinds = [WHOLE, POLYGONS] if model.design.sites.located else [WHOLE]
+        kinds = [WHOLE, *[EXAMPLE][: len(outlines)], POLYGONS] if model.design.sites.located else [WHOLE]
         kind = _choice(workspace, "Areas", [*kinds, COLUMN] if by_column and source != made else kinds)
-    polygons, grid = None, cached(read_table, samples[0])(samples[0]) if source == _SAMPLE else None
+    grid = cached(read_table, grids[0])(grids[0]) if source == _SAMPLE else None
+    polygons = cached(read_table, outlines[0])(outlines[0]) if kind == EXAMPLE else None
     with st.container(horizontal=True):
         if source == _OWN:
             where = ["the region"] if model.kernel.needs_regions else model.design.sites.names

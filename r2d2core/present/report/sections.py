@@ -68,7 +68,8 @@ def data(posterior: Posterior, table: Table) -> Iterator[Block]:
     if posterior.spec.smooth or posterior.spec.terms:
         facts["Formula"] = str(posterior.spec.formula)
     for sample in SAMPLES.values():
-        if table.name == sample.path.name and table.frame.equals(sample.read().frame):
+        own = table.frame.drop(columns=list(sample.rasters), errors="ignore")
+        if table.name == sample.path.name and own.equals(sample.read().frame):
             facts["Source"] = sample.credit
     yield Facts(facts)
     yield Text(" ".join([*table.notes[1:], *design.notes]), "note")
