@@ -33,7 +33,7 @@ def show_coarse(opened: OpenRun) -> bool:
     first = list(prediction_layers(prediction).values())[:2]
     for side, column, layer in zip(("left", "right"), st.columns(2, gap="medium"), first, strict=True):
         with column:
-            st.caption(md(f"**Rough preview.** {layer.meaning}"))
+            st.caption(f"**Rough preview.** {md(layer.meaning)}")
             chart(prediction_map(prediction, layer, height=400), f"coarse-{side}")
     st.caption(f"This shows {len(prediction.sites):,} of the places, from fewer draws. The full map will replace it.")
     return True

@@ -7,7 +7,7 @@ import numpy as np
 
 from r2d2core.base.arrays import Ints
 from r2d2core.geo.raster import find_cells
-from r2d2core.geo.sites import take_sites
+from r2d2core.geo.sites import Sites, take_sites
 from r2d2core.results.prediction.predicting import Plan
 
 MOST_SITES = 1200
@@ -15,12 +15,16 @@ _DRAWS = 100
 
 
 def coarse_plan(plan: Plan) -> Plan | None:
-    """Every so many cells of a grid each way, or some sites at random. None if the plan is hardly larger than that."""
+    """Every so many cells of a grid each way, or some sites at random. None if the plan is hardly larger than that.
+
+    Of several times, it has the last.
+    """
     new, sites = plan.new, plan.new.sites
     if len(sites) <= 2 * MOST_SITES or not sites.located:
         return None
-    chosen, step = _some_sites(plan)
-    kept = np.isin(sites.index, chosen)
+    latest = np.arange(len(sites)) if sites.times is None else np.flatnonzero(sites.times == sites.times.max())
+    chosen, step = _some_sites(take_sites(sites, latest), plan.step)
+    kept = np.isin(sites.index, latest[chosen])
     rows = np.zeros(len(new.rows), bool)
     rows[new.usable] = kept
     of_all = {name: getattr(new, name)[rows] for name in ("rows", "reasons", "flags", "coordinates")}
@@ -34,10 +38,9 @@ def coarse_plan(plan: Plan) -> Plan | None:
     return replace(plan, settings=settings, table=plan.table.take(rows), new=few, step=step) if kept.any() else None
 
 
-def _some_sites(plan: Plan) -> tuple[Ints, tuple[float, float] | None]:
-    sites = plan.new.sites
-    if (cells := find_cells(sites, plan.step)) is None:
-        return np.random.default_rng(0).choice(len(sites), MOST_SITES, replace=False), None
+def _some_sites(sites: Sites, step: tuple[float, float] | None) -> tuple[Ints, tuple[float, float] | None]:
+    if (cells := find_cells(sites, step)) is None:
+        return np.random.default_rng(0).permutation(len(sites))[:MOST_SITES], None
     stride = math.ceil(math.sqrt(len(sites) / MOST_SITES))
     row, column = np.divmod(cells.of_site, len(cells.east))
     width, height = (float(stride * (axis[1] - axis[0])) for axis in (cells.east, cells.north))
