@@ -1,7 +1,7 @@
 """Kriging under the clouds of a simulated scene, beside exact kriging from every clear cell."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import fft, ndimage
@@ -42,16 +42,17 @@ def _gaps() -> list[Figure]:
     among = sites_like(design.sites, cells[ndimage.binary_erosion(clear, iterations=8).ravel()] + 0.5)
     solver.conditional(psi[:1], values, sites_like(design.sites, cells[~clear.ravel()][:1]))  # Builds the search trees.
 
+    def timed(
+        krige: Callable[[Floats, Floats, Sites], tuple[Floats, Floats]], new: Sites
+    ) -> tuple[Floats, Floats, float]:
+        started = time.process_time()
+        means, variances = (each[0, 0, new.index] for each in krige(psi, fields, new))
+        return means, variances, time.process_time() - started
+
     figures = [Figure("clear cells", clear.sum()), Figure("hidden cells", len(hidden))]
     figures.append(Figure("exact kriging: held-out RMSE", _rms((exact - scene)[~clear])))
     for name, krige, most in (("nearest 30", solver.sketch, None), ("ours", solver.conditional, 0.05)):
-
-        def timed(new: Sites, krige=krige) -> tuple[Floats, Floats, float]:
-            started = time.process_time()
-            means, variances = (each[0, 0, new.index] for each in krige(psi, fields, new))
-            return means, variances, time.process_time() - started
-
-        means, variances, seconds = timed(hidden)
+        means, variances, seconds = timed(krige, hidden)
         errors = np.abs(means - exact[~clear]) / np.sqrt(variances + NOISE_SD**2)
         figures += [
             Figure(f"{name}: held-out RMSE", _rms(means - scene[~clear])),
@@ -59,7 +60,7 @@ def _gaps() -> list[Figure]:
             Figure(f"{name}: error in predictive sds, 99th percentile", np.quantile(errors, 0.99), high=most),
             Figure(f"{name}: error in predictive sds, largest", errors.max()),
             Figure(f"{name}: CPU seconds for the hidden cells", seconds),
-            Figure(f"{name}: CPU seconds for {len(among):,} well-surrounded places", timed(among)[2]),
+            Figure(f"{name}: CPU seconds for {len(among):,} well-surrounded places", timed(krige, among)[2]),
         ]
     return figures
 

@@ -1,4 +1,4 @@
-from tests.pages.reading import figures, show, words
+from tests.pages.reading import figures, show
 
 
 def test_a_rough_map_is_shown_while_the_job_runs_and_goes_with_it(app, workspace, add_run):
