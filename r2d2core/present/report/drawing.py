@@ -88,7 +88,8 @@ def draw_charts(charts: Sequence[Chart], columns: int = 2, height: float = 3.2, 
             axes.locator_params(axis="x", nbins=6)
         axes.minorticks_off()
         axes.spines["left"].set_visible(chart.y.ticks != {})
-        if not chart.x.log and len("".join((chart.x.ticks or {}).values())) > _MOST_LEVEL_CHARACTERS:
+        room = _MOST_LEVEL_CHARACTERS * (1 if len(charts) > 1 else 1.5)
+        if not chart.x.log and len("".join((chart.x.ticks or {}).values())) > room:
             axes.tick_params(axis="x", rotation=90)
         legend |= {name: handle for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)}
         if own_legends:
