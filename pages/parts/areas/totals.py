@@ -35,7 +35,7 @@ from r2d2core.results.areas.result import Areas
 from r2d2core.results.areas.settings import AreaSettings
 from r2d2core.runs.kinds.areas import AREAS
 
-_UNITS = {"auto": "As the distances", "m2": "m²", "ha": "Hectares", "km2": "km²", "acre": "Acres"}
+_UNITS = {"m2": "m²", "ha": "Hectares", "km2": "km²", "acre": "Acres"}
 _MOST_SHOWN_ROWS = 2000
 _FIRST_LINES = 3
 
@@ -62,11 +62,13 @@ def _request(workspace: Workspace, opened: OpenRun) -> None:
             by = field(settings, "by", "Named by", choices=naming.columns, placeholder=empty, width=150)
             by = by if by in naming.columns else None
         over = time_choice(opened, settings, inputs, "For each")
+        if design.sites.crs is not None and settings["weights"] is None:
+            units = {"auto": f"{design.sites.unit}²"}
+            units |= {key: words for key, words in _UNITS.items() if words != units["auto"]}
+            field(settings, "area_unit", "Unit of area", choices=list(units), labels=units, width=130)
         with st.popover("Settings"):
             field(settings, "threshold", md(f"Threshold for {design.response.name}"), placeholder="Optional")
             weights = weights_choice(settings, inputs)
-            if design.sites.crs is not None:
-                field(settings, "area_unit", "Unit of area", labels=_UNITS)
             field(settings, "draws", "Posterior draws", step=100)
             grid_settings(workspace, opened, settings, inputs)
 

@@ -34,7 +34,7 @@ class _StoredAsFrames(FollowUp[Settings, Outcome]):
         """The reverse of `parts`."""
 
     def path(self, run: Run) -> Path:
-        return self.job(run).folder / "outcome.json"
+        return self.job(run).folder / "stored.json"
 
     def write(self, run: Run, result: Outcome, fit: str) -> None:
         path, (facts, frames) = self.path(run), self.parts(result)
@@ -42,14 +42,14 @@ class _StoredAsFrames(FollowUp[Settings, Outcome]):
             path.parent.mkdir(parents=True, exist_ok=True)
         remove(path)
         for name, frame in frames.items():
-            write_whole(path.with_name(f"outcome-{name}.parquet"), frame.to_parquet())
+            write_whole(path.with_name(f"stored-{name}.parquet"), frame.to_parquet())
         write_whole(path, json.dumps({"fit": fit, "frames": list(frames), "facts": facts}).encode())
 
     def read(self, run: Run, fit: str) -> Outcome | None:
         stored = json.loads((path := self.path(run)).read_bytes())
         if stored["fit"] != fit:
             return None
-        frames = {name: pd.read_parquet(path.with_name(f"outcome-{name}.parquet")) for name in stored["frames"]}
+        frames = {name: pd.read_parquet(path.with_name(f"stored-{name}.parquet")) for name in stored["frames"]}
         return self.whole(run, stored["facts"], frames)
 
 
