@@ -9,6 +9,7 @@ import rasterio
 
 import r2d2core
 from r2d2core.cli import main
+from tests.chance import LIMIT
 from tests.docs.manual import ROOT, code, text
 
 PAGE = ROOT / "docs/tutorial.md"
@@ -34,9 +35,10 @@ def test_the_tutorial_runs_and_gives_the_figures_that_it_quotes(tmp_path, monkey
     quoted = re.findall(r"^\| `(\S+)` \| (\S+) \| (\S+) to (\S+) \|", text(PAGE), re.MULTILINE)
     assert len(quoted) == 5
     for name, *figures in quoted:
+        effective = fit.summary.loc[name, ["ess_bulk", "ess_tail"]].min()
         for figure, level in zip(figures, (0.5, 0.025, 0.975), strict=True):
-            # The page's figure has two digits, and it is one run's: two runs of 1,000 effective draws are compared.
-            value, error = float(figure.replace(",", "")), 4.5 * np.sqrt(2 * level * (1 - level) / 1000)
+            # The page's figure has two digits, and it is one run's: two runs of the same length are compared.
+            value, error = float(figure.replace(",", "")), LIMIT * np.sqrt(2 * level * (1 - level) / effective)
             rounding = 10 ** (np.floor(np.log10(abs(value))) - 1) / 2
             assert np.mean(fit.draws[name] < value - rounding) < level + error, (name, figure)
             assert np.mean(fit.draws[name] < value + rounding) > level - error, (name, figure)

@@ -3,6 +3,7 @@ import pytest
 from scipy import special, stats
 
 from r2d2core.model.families import FAMILIES
+from tests.chance import LIMIT
 
 ETA, SIZE, SIGMA2 = np.array([-3.0, -0.2, 0.0, 2.5]), np.array([1.0, 7.0, 40.0, 12.0]), 2.3
 MEAN, SHARE = SIZE * np.exp(ETA), special.expit(ETA)
@@ -59,9 +60,9 @@ def test_a_family_agrees_with_scipy(name):
     np.testing.assert_allclose(family.variance(mean, size, SIGMA2), reference.var() / size**2)
     np.testing.assert_allclose(family.log_likelihood(y, ETA, size, SIGMA2), density(y))
     np.testing.assert_allclose(np.exp(family.log_cdf(y, ETA, size, SIGMA2)), reference.cdf(y), atol=1e-12)
-    draws = family.draw(np.random.default_rng(1), np.tile(ETA, (20_000, 1)), size, SIGMA2)
-    assert np.all(np.abs(draws.mean(axis=0) - reference.mean()) < 4.5 * np.sqrt(reference.var() / len(draws)))
-    assert np.abs((draws[:, None] <= y).mean(axis=0) - reference.cdf(y)).max() < 4.5 * 0.5 / np.sqrt(len(draws))
+    draws = family.draw(np.random.default_rng(1), np.tile(ETA, (30_000, 1)), size, SIGMA2)
+    assert np.all(np.abs(draws.mean(axis=0) - reference.mean()) < LIMIT * np.sqrt(reference.var() / len(draws)))
+    assert np.abs((draws[:, None] <= y).mean(axis=0) - reference.cdf(y)).max() < LIMIT * 0.5 / np.sqrt(len(draws))
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -93,9 +94,9 @@ def test_the_tweedie_series_holds_where_its_terms_are_few_or_many(power, dispers
 @pytest.mark.parametrize(("name", "mean"), [("gamma", 3.0), ("beta", 0.2), ("student", 1.0)])
 def test_the_residual_variance_is_that_of_the_link_of_a_value(name, mean):
     family = case(name)[0]
-    linked = family.link(family.draw(np.random.default_rng(2), np.full(200_000, family.link(mean)), 1.0))
+    linked = family.link(family.draw(np.random.default_rng(2), np.full(300_000, family.link(mean)), 1.0))
     squares = np.square(linked - linked.mean())
-    assert abs(squares.mean() - family.residual_variance(mean)) < 4.5 * stats.sem(squares)
+    assert abs(squares.mean() - family.residual_variance(mean)) < LIMIT * stats.sem(squares)
 
 
 @pytest.mark.parametrize("name", ["negative-binomial", "tweedie"])

@@ -11,6 +11,7 @@ from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.model.kernels.matern import matern
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.fitting import run_fit
+from tests.chance import LIMIT
 
 PLACES = np.random.default_rng(0).uniform(0, 500, (12, 2))
 Y = np.sin(PLACES[:, 0] / 100) + np.random.default_rng(1).normal(0, 0.3, 12)
@@ -76,7 +77,7 @@ def test_leroux_is_the_scaled_inverse_and_an_island_stands_alone():
 
 def fit(correlation=None, **settings):
     design = design_from_arrays(Y, None, PLACES, correlation=correlation)
-    return run_fit(ModelSpec(response="y", **settings), design, FitSettings(chains=1, draws=400))
+    return run_fit(ModelSpec(response="y", **settings), design, FitSettings(chains=1, draws=800))
 
 
 def test_an_own_function_gives_the_fit_of_the_kernel_it_spells_out():
@@ -91,7 +92,7 @@ def test_an_own_matrix_gives_the_fit_of_a_kernel_held_at_that_range():
         held = fit(range_median=rho, range_log_sd=0.001).summary.iloc[0]
         return abs(own["mean"] - held["mean"]) / np.sqrt(sum(row["sd"] ** 2 / row["ess_bulk"] for row in (own, held)))
 
-    assert gap(300) < 4 < gap(1)
+    assert gap(300) < LIMIT < gap(1)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from r2d2core.model.data.build import build_design
 from r2d2core.model.data.roles import guess_roles
 from r2d2core.model.row_facts import RowFacts
 from r2d2core.tables.reading import read_table
+from tests.chance import LEVEL
 from tests.factories import simulated_frame, simulated_spec
 
 FRAME = simulated_frame(12, 1).assign(y=np.arange(1.0, 13), w=[1.0, 3] * 6, e=0.5, limit=0.25)
@@ -86,4 +87,4 @@ def test_a_bound_has_the_truncated_normal_s_mass_moments_and_draws(gap):
     np.testing.assert_allclose(facts.residual(y, mean, variance), facts.side * sd * beyond.mean(), atol=1e-9)
     np.testing.assert_allclose(facts.precision(y, mean, variance), (1 - beyond.var()) / sd**2, atol=1e-6)
     drawn = facts.completed(y, np.tile(mean, (2000, 1)), variance, np.random.default_rng(0))
-    assert stats.kstest((facts.side * (drawn - mean) / sd).ravel(), beyond.cdf).pvalue > 1e-6
+    assert stats.kstest((facts.side * (drawn - mean) / sd).ravel(), beyond.cdf).pvalue > LEVEL

@@ -9,6 +9,7 @@ from r2d2core.results.checks.replicates import replicated_histogram
 from r2d2core.results.checks.variogram import choose_pairs, variograms
 from r2d2core.results.prediction.draws import Draws
 from r2d2core.solvers.solver import build_solver
+from tests.chance import LIMIT
 from tests.factories import simulated_frame
 from tests.results.prediction.fits import count_fit, quick_fit
 from tests.results.prediction.textbook import NOISE, Textbook
@@ -17,7 +18,7 @@ from tests.results.prediction.textbook import NOISE, Textbook
 def test_variograms_are_half_the_mean_squared_difference_in_the_data_and_under_the_model():
     book = Textbook(frame := simulated_frame(60, levels=3))
     posterior = book.fit().posterior
-    draws, solver = Draws.of(posterior, 400), build_solver(posterior.model, posterior.settings)
+    draws, solver = Draws.of(posterior, 800), build_solver(posterior.model, posterior.settings)
     table, notes = variograms(posterior, draws, solver, np.random.default_rng(0), lambda _: None)
     distance = pdist(frame[["east", "north"]])
     bins = distance // (posterior.design.sites.scale / 2 / 12)
@@ -36,7 +37,7 @@ def test_variograms_are_half_the_mean_squared_difference_in_the_data_and_under_t
     own = NOISE * (1 + 1.5 + 0.4 * x**2)
     pairs = np.triu_indices(60, 1)
     fitted = by_bin(((own[:, None] + own) / 2 - fields)[pairs])
-    error = 4 * (table["q97.5"] - table["q2.5"]) / 3.92 / np.sqrt(len(draws))
+    error = LIMIT * (table["q97.5"] - table["q2.5"]) / 3.92 / np.sqrt(len(draws))
     assert (np.abs(table["mean"] - fitted) < error).all()
     assert (np.abs(table["mean"] - (fitted - NOISE)) > error).all()
 
@@ -47,7 +48,7 @@ def test_many_rows_give_a_bounded_sample_of_pairs_with_the_right_means():
     distance, squares = pdist(points), pdist(points[:, :1], "sqeuclidean") / 2
     bins = [squares[distance // 0.05 == number] for number in range(12)]
     assert pairs.sampled and np.bincount(pairs.bins).max() == 30_000
-    error = 4 * np.array([each.std() for each in bins]) / np.sqrt(np.bincount(pairs.bins))
+    error = LIMIT * np.array([each.std() for each in bins]) / np.sqrt(np.bincount(pairs.bins))
     assert (np.abs(pairs.semivariance(points[:, 0]) - [each.mean() for each in bins]) < error).all()
 
 

@@ -7,10 +7,9 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.model.components import build_model
 from r2d2core.model.data.from_arrays import design_from_arrays
 from r2d2core.model.spec import ModelSpec
+from tests.chance import LIMIT
 
 SETTINGS = FitSettings(seed=3)
-LEVEL = 0.001
-"""A right answer fails a check by chance this often."""
 
 
 def random_model(n=40, p=2, *, seed=0, arrays=None, **settings):
@@ -43,5 +42,5 @@ def draw_signals(covariance, count, rng):
 
 
 def agrees(samples, expected):
-    """Whether the samples' mean is within four standard errors of `expected`."""
-    return abs(np.mean(samples) - expected) < 4 * np.std(samples) / np.sqrt(len(samples))
+    """Whether the samples' mean is within Monte Carlo error of `expected`."""
+    return abs(np.mean(samples) - expected) < LIMIT * np.std(samples) / np.sqrt(len(samples))

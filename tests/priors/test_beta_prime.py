@@ -8,9 +8,9 @@ from scipy import integrate, stats
 
 from r2d2core.base.errors import InputError
 from r2d2core.priors.beta_prime import GeneralisedBetaPrime
-from tests.priors.brute_force import LEVEL
+from tests.chance import LEVEL
 
-DRAWS = 20_000
+DRAWS = 40_000
 
 
 @pytest.mark.parametrize("a, b, power, scale", [(1, 1, 1, 1), (0.5, 0.3, 2, 3), (4, 6, 0.7, 0.01), (300, 20, 1, 5)])

@@ -12,9 +12,10 @@ from r2d2core.priors.density import build_prior, draw_log_noise, noise_log_densi
 from r2d2core.priors.r2_family import Beta, Kumaraswamy
 from r2d2core.priors.r2d2_density import published_log_density
 from r2d2core.priors.shares import draw_log_shares
-from tests.priors.brute_force import LEVEL, agrees, random_model
+from tests.chance import LEVEL
+from tests.priors.brute_force import agrees, random_model
 
-DRAWS = 20_000
+DRAWS = 40_000
 
 
 def follows(draws, log_density):

@@ -10,7 +10,7 @@ from r2d2core.priors.implied import condition, implied_table, psi_grid, w_moment
 from r2d2core.priors.simulation import induce
 from tests.priors.brute_force import SETTINGS, agrees, random_model
 
-DRAWS = 200_000
+DRAWS = 400_000
 
 
 @pytest.fixture(scope="module")

@@ -11,6 +11,7 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.example import table_one_design
 from r2d2core.priors.implied import condition, w_moments
 from r2d2core.priors.simulation import prior_draws
+from tests.chance import LIMIT
 from tests.priors.brute_force import SETTINGS, agrees, exponential, quadratic_form_moments, random_model
 
 RANGES = [0.2, 0.4, 0.6, 0.8, 1.0]
@@ -26,7 +27,7 @@ PRINTED = np.array(
 """alpha, beta, E(W) and Var(W) at each range, from one random design."""
 MEDIANS = np.array([[6.60, 5.35, 4.71, 4.31, 4.04], [1.69, 1.95, 2.18, 2.38, 2.54]]).T
 """alpha and E(W): medians over 400 designs, from a separate implementation."""
-DESIGNS = 100
+DESIGNS = 250
 
 
 def at(model, *psi):
@@ -50,7 +51,8 @@ def matches_table_one(tables):
     """The printed design must be an ordinary one, and the medians must agree within their own error."""
     median, sd = np.median(tables, axis=0), np.subtract(*np.quantile(tables, [0.75, 0.25], axis=0)) / 1.349
     error = 1.253 * sd[:, [0, 2]] * np.sqrt(1 / DESIGNS + 1 / 400)
-    return np.all(abs(median - PRINTED) < sd + 0.005) and np.all(abs(median[:, [0, 2]] - MEDIANS) < 4 * error + 0.005)
+    ordinary = np.all(abs(median - PRINTED) < sd + 0.005)
+    return ordinary and np.all(abs(median[:, [0, 2]] - MEDIANS) < LIMIT * error + 0.005)
 
 
 def test_table_one_is_the_median_over_designs(tables):

@@ -15,13 +15,13 @@ from r2d2core.priors.implied import condition, w_moments, why_infinite
 from r2d2core.priors.r2_family import r2_family
 from r2d2core.priors.r2d2_density import published_mixture_log_density
 from r2d2core.priors.simulation import induce
+from tests.chance import LEVEL
 from tests.factories import simulated_design
 from tests.priors.brute_force import SETTINGS, random_model
 
 POOL = {"belief": {"low": (3, 12), "high": (14, 5)}, "belief_weight": {"low": 3}}
 LOW, HIGH = stats.beta(3, 12), stats.beta(14, 5)
-DRAWS = 20_000
-LEVEL = 1e-5
+DRAWS = 25_000
 
 
 def mixture_cdf(x):

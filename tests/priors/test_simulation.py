@@ -12,8 +12,8 @@ from r2d2core.priors.description import measure_gap
 from r2d2core.priors.ensemble import Signals, build_ensemble, ensemble_key
 from r2d2core.priors.exploration import explore_prior
 from r2d2core.priors.simulation import draw_log_w, induce, prior_draws, spatial_effects
+from tests.chance import LEVEL, LIMIT
 from tests.priors.brute_force import (
-    LEVEL,
     SETTINGS,
     draw_signals,
     exponential,
@@ -25,7 +25,7 @@ from tests.priors.brute_force import (
 HELD = {"range_median": 0.5, "range_log_sd": 0.001, "shares": {"fixed": 0.5, "spatial": 0.5}}
 
 
-def r2_of_effects(spec, covariance, count=10_000):
+def r2_of_effects(spec, covariance, count=20_000):
     """R² as a sample variance of effects, with only the draw of W taken from the package."""
     rng, sigma = np.random.default_rng(0), 3.0
     z, (mean, variance) = draw_signals(covariance, count, rng), quadratic_form_moments(covariance)
@@ -40,7 +40,7 @@ def test_effects_have_the_stated_r2_under_exact_and_not_under_published(a, b):
     model = random_model(40, 1, a=a, b=b)
     covariance, target = pooled_covariance(model, 0.5), stats.beta(a, b).cdf
     assert stats.kstest(r2_of_effects(model.spec.replace(construction="exact"), covariance), target).pvalue > LEVEL
-    assert stats.kstest(r2_of_effects(model.spec, covariance, 50_000), target).pvalue < LEVEL
+    assert stats.kstest(r2_of_effects(model.spec, covariance, 100_000), target).pvalue < LEVEL
 
 
 def test_effects_have_a_stated_kumaraswamy_r2():
@@ -71,9 +71,9 @@ def test_published_is_wider_by_the_documented_amount(covariates, tabulated):
 
 @pytest.fixture(scope="module")
 def one_by_one():
-    """A model, and 4,000 prior draws of everything but W, each with matrices of its own."""
+    """A model, and 8,000 prior draws of everything but W, each with matrices of its own."""
     model, rng, rows = random_model(15, 2, a=6, b=3), np.random.default_rng(1), []
-    for rho, share, odds in zip(rng.lognormal(-2, 1, 4000), rng.random(4000), rng.f(12, 6, 4000) * 2, strict=True):
+    for rho, share, odds in zip(rng.lognormal(-2, 1, 8000), rng.random(8000), rng.f(12, 6, 8000) * 2, strict=True):
         covariance = pooled_covariance(model, rho, share)
         s, (mean, variance) = draw_signals(covariance, 1, rng).var(ddof=1), quadratic_form_moments(covariance)
         rows.append((rho, share, odds, s, rng.gamma(mean**2 / variance, variance / mean)))
@@ -92,7 +92,8 @@ def test_draws_match_a_simulation_with_new_matrices_for_every_draw(one_by_one, c
     wrong = prior_draws(model.spec.replace(range_log_mean=0), model.design, SETTINGS)
     assert stats.ks_2samp(wrong.w, expected.w).pvalue < LEVEL
     together = [stats.spearmanr(table.rho, table.w).statistic for table in (found, expected)]
-    assert together[0] > 4 / np.sqrt(len(found)) and abs(together[0] - together[1]) < 4 / np.sqrt(4000)
+    assert together[0] > LIMIT / np.sqrt(len(found))
+    assert abs(together[0] - together[1]) < LIMIT * np.sqrt(1 / 8000 + 1 / len(found))
 
 
 def test_each_simulated_map_has_the_r2_written_on_it():
@@ -104,7 +105,7 @@ def test_each_simulated_map_has_the_r2_written_on_it():
 
 
 def test_the_vague_prior_induces_the_r2_of_its_own_definition():
-    model, rng, count = random_model(30, 2, prior="vague", **HELD), np.random.default_rng(2), 5000
+    model, rng, count = random_model(30, 2, prior="vague", **HELD), np.random.default_rng(2), 10_000
     sigma2, spatial = stats.invgamma(3, scale=200).rvs((2, count), rng) * [[1], [0.01]]
     theta = np.sqrt(sigma2 * spatial)[:, None] * draw_signals(exponential(model, 0.5), count, rng)
     explained = (rng.normal(0, 10, (count, 2)) @ model.design.x.T + theta).var(axis=1, ddof=1)
@@ -160,8 +161,8 @@ def test_the_nearest_neighbour_solver_gives_the_same_prior_and_says_that_it_was_
     model = random_model(200, a=4, b=4, construction="exact")
     settings = (SETTINGS.replace(solver="dense"), SETTINGS.replace(solver="vecchia", neighbours=15, seed=4))
     dense, near = (build_ensemble(model, each) for each in settings)
-    assert stats.ks_2samp(dense.signals.s[:4000], near.signals.s[:4000]).pvalue > LEVEL
-    assert stats.ks_2samp(dense.signals.s[:4000], 1.1 * near.signals.s[:4000]).pvalue < LEVEL
+    assert stats.ks_2samp(dense.signals.s[:8000], near.signals.s[:8000]).pvalue > LEVEL
+    assert stats.ks_2samp(dense.signals.s[:8000], 1.1 * near.signals.s[:8000]).pvalue < LEVEL
     assert not dense.notes and "nearest-neighbour" in near.notes[0]
 
 

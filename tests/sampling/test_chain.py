@@ -7,6 +7,7 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.results.fitting import run_fit
 from r2d2core.sampling.collapsed.marginal import Marginal
 from r2d2core.sampling.mixing import mixing
+from tests.chance import LIMIT
 from tests.factories import simulated_design
 
 
@@ -31,7 +32,7 @@ def test_a_weight_on_the_effects_is_followed_in_full(monkeypatch, allocation):
     monkeypatch.setattr(Marginal, "log_remainder", weighted)
     monkeypatch.setattr(Marginal, "draw_effects", noted)
     problem = simulated_design(30, kernel="none", construction="exact", a=4, b=4, allocation=allocation)
-    trace = run_fit(*problem, FitSettings(chains=2, draws=1500, cores=1)).trace
+    trace = run_fit(*problem, FitSettings(chains=2, draws=2300, cores=1)).trace
     assert (trace.node is None) == (allocation == "separate")
     coins = heads(trace.logit_r2)
-    assert abs(coins.mean() - 0.75) < 4.5 * np.sqrt(0.75 * 0.25 / mixing(coins)[0])
+    assert abs(coins.mean() - 0.75) < LIMIT * np.sqrt(0.75 * 0.25 / mixing(coins)[0])

@@ -10,6 +10,7 @@ from r2d2core.results.fitting import run_fit
 from r2d2core.sampling import driver as fitting
 from r2d2core.sampling.driver import check_fit
 from r2d2core.tables.reading import read_table
+from tests.chance import LIMIT
 from tests.factories import simulated_design, simulated_frame, simulated_spec
 
 SHORT = FitSettings(chains=2, draws=60, cores=1)
@@ -26,7 +27,7 @@ def test_the_seed_decides_the_draws_and_the_cores_do_not():
 def test_other_units_change_only_the_units_of_the_result():
     def fit(frame, **changes):
         spec = simulated_spec(frame, crs="planar", **changes)
-        return run_fit(spec, build_design(read_table(frame), spec), SHORT.replace(draws=200))
+        return run_fit(spec, build_design(read_table(frame), spec), SHORT.replace(draws=400))
 
     def in_other_units(draws):
         factors = {"rho": 1e-3, "practical_range": 1e-3, "sigma2": 1e-6, "beta[x1]": 1e3, "beta[x2]": 1e-3}
@@ -44,7 +45,7 @@ def test_other_units_change_only_the_units_of_the_result():
     )
     first, second = fit(frame), fit(other)
     expected = in_other_units(first.draws)
-    assert largest_gap(second) < 4 < largest_gap(fit(other, raw_response=True))
+    assert largest_gap(second) < LIMIT < largest_gap(fit(other, raw_response=True))
 
     same_draws = replace(second, trace=first.trace)
     for name, values in expected.items():

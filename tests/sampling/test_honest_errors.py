@@ -12,9 +12,10 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.model.data.from_arrays import design_from_arrays
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.fitting import run_fit
+from tests.chance import LEVEL, limit_from
 from tests.sampling.quadrature import range_quantiles
 
-SEEDS, CHANCE = 20, 1e-6
+SEEDS = 20
 LEVELS = {"q2.5": 0.025, "median": 0.5, "q97.5": 0.975}
 FIELDS = {
     "long range, little noise": {"field": 1, "rho": 1.5, "noise": 0.03},
@@ -49,7 +50,7 @@ def spread_over_stated(posteriors):
 def test_the_ends_of_the_ranges_interval_are_those_of_quadrature(name):
     y, places = simulate(**FIELDS[name])
     found = np.log([each.summary.set_index("parameter").loc["rho", list(LEVELS)].astype(float) for each in fits(name)])
-    limit = stats.t(SEEDS - 1).isf(CHANCE) * found.std(axis=0, ddof=1) / np.sqrt(SEEDS)
+    limit = limit_from(SEEDS) * found.std(axis=0, ddof=1) / np.sqrt(SEEDS)
     expected, sd = range_quantiles(y, places, list(LEVELS.values()))
     assert np.all(np.abs(found.mean(axis=0) - expected) < limit)
     assert np.all(found.std(axis=0, ddof=1) < 0.25 * sd), "seeds that miss a tail would scatter it"
@@ -59,7 +60,7 @@ def test_the_ends_of_the_ranges_interval_are_those_of_quadrature(name):
 
 @pytest.mark.parametrize("name", FIELDS)
 def test_each_quantile_varies_over_seeds_as_much_as_stated(name):
-    low, high = np.sqrt(stats.chi2(SEEDS - 1).ppf([CHANCE, 1 - CHANCE]) / (SEEDS - 1))
+    low, high = np.sqrt(stats.chi2(SEEDS - 1).ppf([LEVEL / 2, 1 - LEVEL / 2]) / (SEEDS - 1))
     ratios = spread_over_stated(fits(name))
     assert low < ratios.min() and ratios.max() < high
 

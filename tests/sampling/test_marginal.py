@@ -12,6 +12,7 @@ from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.model.row_facts import RowFacts
 from r2d2core.sampling.collapsed.marginal import Marginal
 from r2d2core.solvers.solver import build_solver
+from tests.chance import LIMIT
 from tests.factories import simulated_design
 
 MODELS = {
@@ -97,13 +98,13 @@ def test_effects_follow_their_conditional_distribution(name, inflation):
     (marginal, z, offsets, work), rng = set_up(name, inflation), np.random.default_rng(0)
     draws = marginal.draw_effects(np.tile(z, (4000, 1)), offsets, work, rng)
     effects = np.hstack([draws.coefficients, draws.fields.reshape(4000, -1)])
-    assert largest_gap(marginal, z, offsets, effects) < 5.5
+    assert largest_gap(marginal, z, offsets, effects) < LIMIT
     signal = whole(marginal, z, offsets)[2] @ effects[0]
     np.testing.assert_allclose(marginal.draw_of(z, offsets, None, draws).fitted, signal)
     assert draws.logit_r2[0] == pytest.approx(np.log(signal.var(ddof=1)) - z[0])
 
     marginal.inflation *= 1.5
-    assert largest_gap(marginal, z, offsets, effects) > 5.5
+    assert largest_gap(marginal, z, offsets, effects) > LIMIT
 
 
 def test_with_weights_the_remainder_undoes_the_gaussian_part_and_leaves_the_belief():

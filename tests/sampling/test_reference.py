@@ -18,18 +18,17 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.results.fitting import run_fit
 from r2d2core.sampling.collapsed.surrogate import Surrogate
 from r2d2core.tables.reading import read_table
+from tests.chance import LIMIT
 
 CASES = json.loads(Path(__file__).with_name("reference_posteriors.json").read_text())
 FILES = {"meuse.csv": SAMPLES["meuse"].path, "bench471.csv": Path(__file__).parents[2] / "benchmarks/bench471.csv"}
-LIMIT = 4.0
-"""Standard errors. Of some 170 comparisons, one goes past this by chance in about 1 run of 50."""
 
 
 def fit(number, construction):
     case = CASES[number]
     settings = {name: case[name] for name in ("response", "transform", "coords", "covariates", "a", "b")}
     spec = ModelSpec(**settings, groups=case["group"] or (), construction=construction)
-    return run_fit(spec, build_design(read_table(FILES[case["file"]]), spec), FitSettings(cores=1))
+    return run_fit(spec, build_design(read_table(FILES[case["file"]]), spec), FitSettings(cores=1, target_ess=3000))
 
 
 fitted = cache(fit)

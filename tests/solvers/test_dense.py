@@ -4,6 +4,7 @@ import pytest
 from r2d2core.model.components import build_model
 from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.solvers.dense import DenseSolver
+from tests.chance import LIMIT
 from tests.factories import simulated_design
 from tests.solvers.factors import gram, smooth
 
@@ -51,10 +52,10 @@ def test_the_solver_equals_plain_matrix_algebra(changes):
 
 @pytest.mark.parametrize("kernel, log_range", [("exponential", -1.0), ("squared-exponential", 1.0)])
 def test_prior_draws_have_the_kernel_as_their_covariance_even_when_it_is_singular(kernel, log_range):
-    model, psi, count = build_model(*simulated_design(40, kernel=kernel)), np.array([log_range]), 3000
+    model, psi, count = build_model(*simulated_design(40, kernel=kernel)), np.array([log_range]), 6000
     correlations, rng = DenseSolver(model).at(psi), np.random.default_rng(0)
     values, vectors = np.linalg.eigh(whole_kernels(model, psi)[1][0])
     assert (values[0] < 1e-15) == (kernel == "squared-exponential")
     for draws in (correlations.draw(rng, count), np.concatenate([correlations.draw(rng, 1) for _ in range(count)])):
         whitened = draws[:, 0] @ vectors[:, -8:] / np.sqrt(values[-8:])
-        np.testing.assert_allclose(whitened.T @ whitened / count, np.eye(8), atol=4 * np.sqrt(2 / count))
+        np.testing.assert_allclose(whitened.T @ whitened / count, np.eye(8), atol=LIMIT * np.sqrt(2 / count))

@@ -13,6 +13,8 @@ from r2d2core.results.fitting import run_fit
 from r2d2core.studies.calibration import DRAWS, Calibration, rank_truth, run_calibration, uniformity_p_value
 from r2d2core.studies.options import CalibrationOptions
 from r2d2core.studies.scenarios import SCENARIOS
+from tests.chance import LEVEL
+from tests.studies.ranks import passes
 
 CORE = [name for name in SCENARIOS if name.startswith(("published-", "exact-"))]
 
@@ -29,14 +31,14 @@ def calibrate_together(names, replicates):
 def test_both_allocations_with_and_without_groups_are_calibrated(construction):
     names = [name for name in CORE if name.startswith(construction)]
     assert len(names) == 4
-    found = calibrate_together(names, 10)
-    assert found.passed, found.tests
+    found = calibrate_together(names, 20)
+    assert passes(found), found.tests
 
 
 def test_the_other_gaussian_scenarios_are_calibrated():
     names = [name for name, scenario in SCENARIOS.items() if name not in CORE and scenario.spec.family == "gaussian"]
     found = calibrate_together(names, 3)
-    assert found.passed, found.tests
+    assert passes(found), found.tests
 
 
 def test_an_acceptance_ratio_with_a_stray_jacobian_fails(monkeypatch, tmp_path, capsys):
@@ -64,8 +66,8 @@ def test_a_sampler_that_ignores_the_data_fails_on_the_likelihood(monkeypatch):
 
 def test_the_p_value_is_uniform_for_uniform_ranks_and_small_for_others():
     rng = np.random.default_rng(0)
-    p_values = [uniformity_p_value(rng.integers(DRAWS + 1, size=150)) for _ in range(1000)]
-    assert stats.kstest(p_values, "uniform").pvalue > 1e-3
+    p_values = [uniformity_p_value(rng.integers(DRAWS + 1, size=150)) for _ in range(2000)]
+    assert stats.kstest(p_values, "uniform").pvalue > LEVEL
     for shift, spread in ((0.4, 1), (0, 0.65), (0, 1.5)):
         ranks = (rng.normal(shift, spread, (500, DRAWS)) < rng.standard_normal((500, 1))).sum(axis=1)
         assert uniformity_p_value(ranks) < 1e-5
@@ -75,8 +77,8 @@ def test_the_p_value_is_uniform_for_uniform_ranks_and_small_for_others():
 def test_simulated_r2_is_beta_under_the_exact_construction_only(name, matches):
     scenario, rng = SCENARIOS[name], np.random.default_rng(0)
     spec, design = scenario.spec.replace(a=20, b=10), scenario.draw_design(rng)
-    r2 = [scenario.simulate(spec, design, rng).parameters["r2"] for _ in range(400)]
-    assert (stats.kstest(r2, stats.beta(20, 10).cdf).pvalue > 1e-3) == matches
+    r2 = [scenario.simulate(spec, design, rng).parameters["r2"] for _ in range(800)]
+    assert (stats.kstest(r2, stats.beta(20, 10).cdf).pvalue > LEVEL) == matches
 
 
 def test_scenarios_are_listed_and_an_unknown_one_is_refused(tmp_path, capsys):

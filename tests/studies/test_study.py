@@ -8,6 +8,7 @@ import r2d2core
 from r2d2core.cli import main
 from r2d2core.studies import study
 from r2d2core.studies.options import StudyOptions
+from tests.chance import LIMIT
 
 
 def test_the_default_is_the_papers_design():
@@ -23,7 +24,7 @@ def test_the_default_is_the_papers_design():
 
 def test_the_data_have_the_stated_covariances():
     rng, moments = np.random.default_rng(0), []
-    for _ in range(300):
+    for _ in range(600):
         design, truth = study.simulate(100, 0.3, rng)
         x = design.x * [column.scale for column in design.columns] + [column.centre for column in design.columns]
         rest = design.y - x @ truth["beta"]
@@ -32,7 +33,7 @@ def test_the_data_have_the_stated_covariances():
         spatial = np.outer(rest, rest)[near].mean() / np.exp(-distance[near] / 0.3).mean()
         moments.append([np.mean(x[:, :-2] * x[:, 2:]), np.mean(truth["beta"] ** 2), np.mean(rest**2), spatial])
     errors = np.abs(np.mean(moments, axis=0) - [0.8**2, 0.25, 1.25, 0.25])
-    assert np.all(errors < 4 * np.std(moments, axis=0) / np.sqrt(len(moments)))
+    assert np.all(errors < LIMIT * np.std(moments, axis=0) / np.sqrt(len(moments)))
 
 
 def test_the_table_by_hand():

@@ -18,7 +18,7 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.simulation import prior_draws
 from r2d2core.studies.formula_terms import curve_loading
 from r2d2core.tables.reading import read_table
-from tests.priors.brute_force import LEVEL
+from tests.chance import LEVEL
 from tests.priors.test_simulation import r2_of_effects
 
 RNG = np.random.default_rng(0)
@@ -176,11 +176,11 @@ def test_the_exact_construction_gives_the_stated_r2_with_a_smooth_slopes_and_a_c
     belief = stats.beta(20, 10)
     assert stats.kstest(r2_of_effects(spec, covariance), belief.cdf).pvalue > LEVEL
     assert stats.kstest(r2_of_effects(spec.replace(construction="published"), covariance), belief.cdf).pvalue < LEVEL
-    drawn, rng = prior_draws(spec, design, FitSettings(seed=1), 5000), np.random.default_rng(1)
+    drawn, rng = prior_draws(spec, design, FitSettings(seed=1), 10_000), np.random.default_rng(1)
     assert stats.kstest(drawn["r2"], belief.cdf).pvalue > LEVEL
 
     def agreement(covariance):
-        s = rng.multivariate_normal(np.zeros(72), covariance, 5000, method="eigh").var(axis=1, ddof=1)
-        return stats.ks_2samp(drawn["w"], stats.betaprime(20, 10).rvs(5000, rng) / s).pvalue
+        s = rng.multivariate_normal(np.zeros(72), covariance, 10_000, method="eigh").var(axis=1, ddof=1)
+        return stats.ks_2samp(drawn["w"], stats.betaprime(20, 10).rvs(10_000, rng) / s).pvalue
 
     assert agreement(covariance) > LEVEL > agreement(covariance - 0.25 * curve @ curve.T)

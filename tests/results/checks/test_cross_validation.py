@@ -11,6 +11,7 @@ from r2d2core.results.checks.cross_validation import cross_validate
 from r2d2core.results.checks.folds import assign_folds
 from r2d2core.results.checks.scores import Scores, compare_scores
 from r2d2core.results.checks.settings import CheckSettings
+from tests.chance import LIMIT
 from tests.results.prediction.fits import grouped_fit, quietly, region_fit
 
 TWO = CheckSettings(folds=2)
@@ -72,14 +73,14 @@ def scores(errors, rows=None):
 
 def test_standard_errors_are_the_spread_over_repeated_samples():
     rng, tables = np.random.default_rng(0), []
-    for _ in range(200):
+    for _ in range(400):
         errors = rng.standard_normal(300)
         tables.append(
             compare_scores({"worse": scores(errors + 0.4 * rng.standard_normal(300)), "best": scores(errors)})
         )
     worse = pd.concat(tables).query("run == 'worse'").groupby("score")
     spread, typical = worse[["value", "difference"]].std(), worse[["se", "difference_se"]].mean()
-    assert typical.to_numpy() == pytest.approx(spread.to_numpy(), rel=4 / np.sqrt(2 * 200))
+    assert typical.to_numpy() == pytest.approx(spread.to_numpy(), rel=LIMIT / np.sqrt(2 * 400))
     assert (np.sqrt(2) * typical["se"] > 1.3 * spread["difference"]).all()  # Unpaired errors would be too large.
     assert list(tables[0]["run"][:4]) == ["best"] * 4 and (tables[0]["difference"][:4] == 0).all()
 

@@ -12,10 +12,11 @@ from r2d2core.results.importance import smooth_weights
 from r2d2core.results.prediction.draws import Draws, Rows
 from r2d2core.results.prediction.mixtures import observations
 from r2d2core.solvers.solver import build_solver
+from tests.chance import limit_from
 from tests.factories import simulated_design, simulated_frame
 from tests.results.prediction.textbook import NOISE, Textbook
 
-SETTINGS = FitSettings(chains=2, draws=240, cores=1)
+SETTINGS = FitSettings(chains=2, draws=640, cores=1)
 
 
 def leave_one_out(posterior):
@@ -40,8 +41,8 @@ def log_mean_density(posterior, design, row):
     effects = Draws.of(posterior, 2000).at(rows, build_solver(model, SETTINGS))
     y = design.response.to_modelled(design.y[[row]])
     densities = np.exp(observations(model.family, effects.scattered, rows.size).log_densities(y)[:, 0])
-    batches = densities.reshape(20, -1).mean(axis=1)
-    return np.log(batches.mean()), batches.std(ddof=1) / np.sqrt(20) / batches.mean()
+    batches = densities.reshape(40, -1).mean(axis=1)
+    return np.log(batches.mean()), batches.std(ddof=1) / np.sqrt(40) / batches.mean()
 
 
 @pytest.mark.parametrize(
@@ -57,10 +58,10 @@ def test_it_agrees_with_refitting_without_each_row(changes):
     truth, error = np.array([log_mean_density(fit, design, row) for fit, row in zip(refits, rows, strict=True)]).T
 
     trace, parts = posterior.trace, []
-    for kept in np.split(np.arange(len(trace.kept)), 8):
+    for kept in np.split(np.arange(len(trace.kept)), 40):
         part = replace(posterior, trace=replace(trace, kept=trace.kept[kept], fields=trace.fields[kept]))
         parts.append(leave_one_out(part).pointwise["elpd"].to_numpy()[rows])
-    tolerance = 4 * np.hypot(error, np.std(parts, axis=0, ddof=1) / np.sqrt(8))
+    tolerance = limit_from(40) * np.hypot(error, np.std(parts, axis=0, ddof=1) / np.sqrt(40))
     assert (np.abs(leave_one_out(posterior).pointwise["elpd"].to_numpy()[rows] - truth) < tolerance).all()
     seen = np.array([log_mean_density(posterior, design, row)[0] for row in rows])
     assert (np.abs(seen - truth) > tolerance).any()

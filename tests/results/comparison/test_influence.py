@@ -10,6 +10,7 @@ from r2d2core.present.report import sections
 from r2d2core.priors.r2_family import Beta, Pool
 from r2d2core.results.comparison.influence import covariates_explain_more, find_conflict
 from r2d2core.results.comparison.sets import plan_set
+from tests.chance import LEVEL, LIMIT
 from tests.factories import simulated_frame, simulated_spec
 from tests.results.comparison.test_reweighting import largest_gap, long_fit
 
@@ -20,14 +21,14 @@ LEVELS = (np.arange(2000) + 0.5) / 2000
 
 @pytest.fixture(scope="module", params=["published", "exact"])
 def pooled(request):
-    return long_fit(FRAME, 1, target_ess=1000, construction=request.param, **POOL)
+    return long_fit(FRAME, 1, target_ess=1300, construction=request.param, **POOL)
 
 
 def test_a_belief_alone_agrees_with_a_fit_of_it_and_the_pool_does_not(pooled):
-    refit = long_fit(FRAME, 2, target_ess=1000, construction=pooled.spec.construction, a=3, b=4)
+    refit = long_fit(FRAME, 2, target_ess=1300, construction=pooled.spec.construction, a=3, b=4)
     found = pooled.sensitivity()
     assert found.alone["low"].spec == refit.spec
-    assert largest_gap(found.alone["low"], refit) < 5 < largest_gap(pooled.reweight(), refit)
+    assert largest_gap(found.alone["low"], refit) < LIMIT < largest_gap(pooled.reweight(), refit)
     assert list(found.table) == ["Pooled", "low", "high"] and not found.conflict
 
 
@@ -79,7 +80,7 @@ def test_conflict_where_the_posterior_is_known(belief, successes, trials, side):
 
 
 def test_least_squares_contradicts_a_low_belief_and_seldom_the_true_one():
-    rng, count = np.random.default_rng(4), 200
+    rng, count = np.random.default_rng(4), 400
     x = rng.standard_normal((40, 2))
     signal = x[:, 0] / x[:, 0].std(ddof=1)
 
@@ -88,7 +89,7 @@ def test_least_squares_contradicts_a_low_belief_and_seldom_the_true_one():
 
     assert contradicted(Beta(4, 40), 0.8) and not contradicted(Beta(1, 1), 0.999)
     rate = np.mean([contradicted(Beta(4, 40), r2) for r2 in rng.beta(4, 40, count)])
-    assert rate < 0.01 + 4.5 * np.sqrt(0.01 * 0.99 / count)
+    assert stats.binom.sf(round(rate * count) - 1, count, 0.01) > LEVEL
 
 
 def test_a_posterior_that_is_wider_than_a_narrow_belief_and_covers_it_is_no_conflict():
@@ -99,10 +100,10 @@ def test_a_posterior_that_is_wider_than_a_narrow_belief_and_covers_it_is_no_conf
 @pytest.mark.parametrize(("a", "b", "rows"), [(4, 40, 40), (6, 9, 12), (6, 9, 200), (2, 2, 30)])
 def test_data_from_the_belief_itself_seldom_conflict_with_it(a, b, rows):
     """In a regression on two covariates, the F statistic given R² is non-central F."""
-    rng, count, grid = np.random.default_rng(3), 400, stats.beta(a, b).ppf(LEVELS[2::5])
+    rng, count, grid = np.random.default_rng(3), 800, stats.beta(a, b).ppf(LEVELS[2::5])
     centres, alarms = (rows - 1) * grid / (1 - grid), 0
     for f in stats.ncf(2, rows - 3, rng.choice(centres, count)).rvs(random_state=rng):
         likelihood = stats.ncf.pdf(f, 2, rows - 3, centres)
         r2 = np.quantile(grid, LEVELS[10::20], weights=likelihood, method="inverted_cdf")
         alarms += find_conflict(Beta(a, b), r2) is not None
-    assert alarms / count < 0.02 + 4.5 * np.sqrt(0.02 * 0.98 / count)
+    assert stats.binom.sf(alarms - 1, count, 0.02) > LEVEL

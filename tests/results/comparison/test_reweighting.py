@@ -15,6 +15,7 @@ from r2d2core.model.components import build_model
 from r2d2core.present.comparison.reweighted import Reweighter
 from r2d2core.priors.density import build_prior
 from r2d2core.results.comparison.settings import BeliefChanges
+from tests.chance import LIMIT
 from tests.factories import simulated_frame, simulated_spec
 from tests.results.comparison.fits import quietly
 
@@ -30,8 +31,6 @@ MOVES = [
     ("exact flat", "published low"),
     ("published low", "exact low"),
 ]
-LIMIT = 4
-"""Monte Carlo standard errors, for the largest of about twenty differences."""
 
 
 def long_fit(frame, seed, **prior):
@@ -41,7 +40,7 @@ def long_fit(frame, seed, **prior):
 @pytest.fixture(scope="module")
 def fits():
     frame = simulated_frame(12, 1, seed=1)
-    return {name: long_fit(frame, seed, target_ess=1000, **prior) for seed, (name, prior) in enumerate(PRIORS.items())}
+    return {name: long_fit(frame, seed, target_ess=2000, **prior) for seed, (name, prior) in enumerate(PRIORS.items())}
 
 
 def largest_gap(reweighted, refit):
@@ -87,7 +86,7 @@ def test_the_check_rejects_the_weights_of_the_other_construction(fits):
 
 def test_counts_agree_with_a_refit():
     frame = simulated_frame(12, 1, seed=1, family="poisson")
-    flat, low = long_fit(frame, 1, target_ess=700), long_fit(frame, 2, target_ess=300, b=2)
+    flat, low = long_fit(frame, 1, target_ess=1300), long_fit(frame, 2, target_ess=600, b=2)
     reweighted = flat.reweight(b=2)
     assert reweighted.trusted
     assert largest_gap(reweighted, low) < LIMIT

@@ -11,6 +11,7 @@ from r2d2core.results.prediction.draws import Draws, Rows
 from r2d2core.solvers import residuals
 from r2d2core.solvers.solver import build_solver
 from r2d2core.tables.reading import read_table
+from tests.chance import LIMIT
 from tests.factories import simulated_frame
 from tests.results.prediction.fits import quick_fit, region_fit
 from tests.results.prediction.textbook import NOISE, Textbook
@@ -45,7 +46,7 @@ def test_area_means_follow_the_gaussian_block_formula_and_independent_cells_do_n
     book, cells = Textbook(simulated_frame(30, levels=3, repeats=2), varying=solver == "dense"), grid(38)
     cells["group"] = np.select([cells["east"] < 200, cells["east"] < 700], ["g1", "new"], "newer")
     fit = book.fit(solver)
-    draws, solver = opened(fit, 20 * len(fit.posterior.trace.kept))
+    draws, solver = opened(fit, 30 * len(fit.posterior.trace.kept))
     values = surfaces(draws, encoded(fit, cells), solver)
 
     west, south = cells["east"] < 450, cells["north"] < 0
@@ -54,7 +55,7 @@ def test_area_means_follow_the_gaussian_block_formula_and_independent_cells_do_n
     across = book.covariance(cells, book.data)
     among = book.covariance(book.data, book.data) + NOISE * np.eye(len(book.data))
     exact = np.diag(areas @ (book.covariance(cells, cells) - across @ np.linalg.solve(among, across.T)) @ areas.T)
-    means, error = values @ areas.T, 4.5 / np.sqrt(len(values))
+    means, error = values @ areas.T, LIMIT / np.sqrt(len(values))
     assert np.abs((means.mean(axis=0) - areas @ book.krige(cells)[0]) / np.sqrt(exact)).max() < error
     assert np.abs(means.var(axis=0) / exact - 1).max() < np.sqrt(2) * error
     shuffled = np.random.default_rng(0).permuted(values, axis=0) @ areas.T
@@ -64,13 +65,13 @@ def test_area_means_follow_the_gaussian_block_formula_and_independent_cells_do_n
 def test_each_cell_keeps_the_distribution_that_it_is_predicted_with_in_any_number_of_passes(monkeypatch):
     fit = quick_fit(frame := simulated_frame(40, levels=3), draws=60)
     rows = encoded(fit, pd.concat([grid(6).assign(group=None), frame[:2], grid(2).assign(group="g2")]))
-    draws, solver = opened(fit, 3000)
+    draws, solver = opened(fit, 3700)
     monkeypatch.setattr(joint, "_MOST_RESIDUALS", 50_000)
     signal, values = draws.at(rows, solver).signal, surfaces(draws, rows, solver)
     open_ = signal.variances.mean(axis=0) > 1e-6
     z = (values - signal.means)[:, open_] / np.sqrt(signal.variances[:, open_])
-    assert np.abs(z.mean(axis=0)).max() < 5 / np.sqrt(3000)
-    assert np.abs(z.var(axis=0) - 1).max() < 5 * np.sqrt(2 / 3000)
+    assert np.abs(z.mean(axis=0)).max() < LIMIT / np.sqrt(3700)
+    assert np.abs(z.var(axis=0) - 1).max() < LIMIT * np.sqrt(2 / 3700)
     assert values[:, ~open_] == pytest.approx(signal.means[:, ~open_], abs=1e-3)
     assert (~open_).sum() == 2
 
@@ -84,10 +85,10 @@ def test_fitted_regions_have_their_own_draws():
 
 def test_a_kernel_that_ignores_distance_is_drawn_whole_or_refused(monkeypatch):
     fit = quick_fit(simulated_frame(30), kernel="compound-symmetry", draws=50)
-    (draws, solver), rows = opened(fit, 2000), encoded(fit, grid(10))
-    draws = replace(draws.take(np.zeros(2000, int)), psi=np.zeros((2000, 1)))
+    (draws, solver), rows = opened(fit, 3000), encoded(fit, grid(10))
+    draws = replace(draws.take(np.zeros(3000, int)), psi=np.zeros((3000, 1)))
     exact = draws.variances[0, -1] * draws.model.design.response.scale**2 * (0.5 / 31 + 0.5 / 100)
-    assert surfaces(draws, rows, solver).mean(axis=1).var() == pytest.approx(exact, rel=4.5 * np.sqrt(2 / 2000))
+    assert surfaces(draws, rows, solver).mean(axis=1).var() == pytest.approx(exact, rel=LIMIT * np.sqrt(2 / 3000))
     monkeypatch.setattr(residuals, "MOST_EXACT_SITES", 99)
     with pytest.raises(InputError, match="at most 99 places"):
         surfaces(draws, rows, solver)

@@ -17,6 +17,7 @@ from r2d2core.results.fitting import run_fit
 from r2d2core.results.prediction.draws import Draws
 from r2d2core.runs.run import Run
 from r2d2core.tables.reading import read_table
+from tests.chance import LIMIT
 from tests.geo.shapes import CELLS, lattice_frame, true_pairs
 from tests.results.prediction.fits import quick_fit, quietly
 
@@ -37,9 +38,9 @@ def regions(family="gaussian"):
 )
 def test_their_effects_follow_the_conditional_of_the_whole_graph(family, solver):
     """No row informs them, so given all else they are exactly normal, whatever the family."""
-    fit = quick_fit(regions(family), SPEC, family=family, solver=solver, chains=1, draws=400)
+    fit = quick_fit(regions(family), SPEC, family=family, solver=solver, chains=1, draws=600)
     assert sorted(fit.posterior.design.sites.edges.tolist()) == true_pairs("rook")
-    draws, adjacent, scores = Draws.of(fit.posterior, 400), np.zeros((36, 36)), []
+    draws, adjacent, scores = Draws.of(fit.posterior, 600), np.zeros((36, 36)), []
     adjacent[tuple(np.transpose(true_pairs("rook")))] = 1
     laplacian = np.diag((adjacent + adjacent.T).sum(axis=0)) - adjacent - adjacent.T
     for dependence, variance, theta in zip(
@@ -50,8 +51,8 @@ def test_their_effects_follow_the_conditional_of_the_whole_graph(family, solver)
         precision *= np.outer(sds, sds) / variance
         scores.append(np.linalg.solve(np.linalg.cholesky(precision[np.ix_(EMPTY, EMPTY)]), (precision @ theta)[EMPTY]))
     effective = np.size(scores) / 3  # The latent sampler's draws are correlated.
-    assert abs(np.mean(scores)) < 4.5 / np.sqrt(effective)
-    assert abs(np.var(scores) - 1) < 4.5 * np.sqrt(2 / effective)
+    assert abs(np.mean(scores)) < LIMIT / np.sqrt(effective)
+    assert abs(np.var(scores) - 1) < LIMIT * np.sqrt(2 / effective)
     table = quietly(fit.predict, draws=50).table
     assert (table["reason"] == "").all()
     assert table["theta_mean"][0] < 0 < table["theta_mean"][35]

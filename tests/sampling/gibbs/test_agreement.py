@@ -9,10 +9,9 @@ from arviz_stats.base import array_stats
 from r2d2core.base.settings import FitSettings
 from r2d2core.results.fitting import run_fit
 from r2d2core.sampling.gibbs.chain import GibbsChain
+from tests.chance import LIMIT
 from tests.factories import simulated_design
 
-LIMIT = 4.0
-"""Standard errors. Of some 60 comparisons, one goes past this by chance in 1 run of 250."""
 MODELS = {
     "groups and repeated sites": {"n": 24, "p": 2, "levels": 4, "repeats": 2, "a": 3, "b": 5},
     "a share each and no space": {"n": 20, "p": 3, "kernel": "none", "allocation": "separate", "a": 4, "b": 2},
@@ -29,7 +28,7 @@ def gibbs(model, draws):
 
 @cache
 def collapsed(model):
-    return fit(model, draws=1000)
+    return fit(model, draws=2000)
 
 
 def quantities(posterior):
@@ -56,7 +55,7 @@ def largest_gap(first, second):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_two_samplers_agree(model):
-    found, expected = gibbs(model, 2000), collapsed(model)
+    found, expected = gibbs(model, 3800), collapsed(model)
     gap, where = largest_gap(found, expected)
     assert gap < LIMIT, where
     assert found.convergence.min_ess > 100
@@ -70,10 +69,10 @@ def test_the_two_samplers_agree(model):
 def test_a_dirichlet_proposal_taken_for_symmetric_is_caught(monkeypatch):
     monkeypatch.setattr(GibbsChain, "_hastings", lambda self, proposal: 0.0)
     model = "a share each and no space"
-    assert largest_gap(gibbs(model, 1000), collapsed(model))[0] > LIMIT
+    assert largest_gap(gibbs(model, 1900), collapsed(model))[0] > LIMIT
 
 
 def test_a_range_step_that_forgets_the_determinant_is_caught(monkeypatch):
     monkeypatch.setattr("r2d2core.sampling.gibbs.matrices.Geometry.log_determinant", 0.0)
     model = "groups and repeated sites"
-    assert largest_gap(gibbs(model, 1000), collapsed(model))[0] > LIMIT
+    assert largest_gap(gibbs(model, 1900), collapsed(model))[0] > LIMIT

@@ -14,6 +14,7 @@ from r2d2core.sampling.driver import check_fit
 from r2d2core.sampling.gibbs.chain import draw_gig
 from r2d2core.sampling.gibbs.matrices import Matrices
 from r2d2core.sampling.gibbs.sampler import prepare_gibbs
+from tests.chance import LEVEL
 from tests.factories import simulated_design, simulated_frame
 
 SHORT = FitSettings(sampler="gibbs", chains=1, draws=30, warmup=20, cores=1)
@@ -27,11 +28,11 @@ def test_the_gig_draws_follow_the_density_of_step_5(rho, chi, power):
 
     def p_value(*arguments):
         rng = np.random.default_rng(0)
-        draws = np.log([draw_gig(*arguments, rng) for _ in range(400)])
+        draws = np.log([draw_gig(*arguments, rng) for _ in range(800)])
         return stats.kstest(draws, lambda x: np.interp(x, logs, cdf / cdf[-1])).pvalue
 
-    assert p_value(rho, chi, power) > 1e-3
-    assert p_value(chi, rho, power) < 1e-3
+    assert p_value(rho, chi, power) > LEVEL
+    assert p_value(chi, rho, power) < LEVEL
 
 
 def test_the_moments_of_s_are_those_of_the_whole_matrix():

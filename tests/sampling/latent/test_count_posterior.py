@@ -19,8 +19,10 @@ from r2d2core.sampling.mixing import mixing
 from r2d2core.studies.calibration import run_calibration
 from r2d2core.studies.counts import draw_counts
 from r2d2core.studies.scenarios import SCENARIOS
+from tests.chance import LIMIT
+from tests.studies.ranks import passes
 
-PRIOR_DRAWS, SIGNALS, LIMIT = 40_000, 50, 4.0
+PRIOR_DRAWS, SIGNALS = 75_000, 50
 """Many signals for each draw of the variances. With only hundreds effective, the weights understate their own error."""
 CASES = {
     "poisson, overdispersion": ([0, 0, 1, 0, 5, 2, 0, 3], 2.0, {"family": "poisson", "overdispersion": True}),
@@ -40,7 +42,7 @@ def single_transitions(monkeypatch):
     monkeypatch.setattr(tuning, "_LONG_DRAG", 2.0)
 
 
-def fit(case, draws=700):
+def fit(case, draws=1300):
     y, size, choices = CASES[case]
     rng = np.random.default_rng(3)
     design = design_from_arrays(
@@ -112,11 +114,11 @@ def test_a_drag_that_forgets_its_kinetic_energy_is_caught(monkeypatch):
 
     monkeypatch.setattr(chain, "travel", forgetful)
     monkeypatch.setattr(tuning, "_LONG_MARCH", 0)
-    assert largest_gap(fit("poisson, overdispersion", draws=300)) > LIMIT
+    assert largest_gap(fit("poisson, overdispersion", draws=600)) > LIMIT
 
 
 def test_calibration_passes():
-    assert run_calibration(scenario=["poisson"], replicates=20, cores=1).passed
+    assert passes(run_calibration(scenario=["poisson"], replicates=30, cores=1))
 
 
 def test_calibration_fails_if_the_exposure_is_wrong(monkeypatch):
@@ -124,4 +126,4 @@ def test_calibration_fails_if_the_exposure_is_wrong(monkeypatch):
         return draw_counts(spec, replace(design, size=3 * design.size), rng)
 
     monkeypatch.setitem(SCENARIOS, "poisson", replace(SCENARIOS["poisson"], simulate=tripled, sampling={"thin": 1}))
-    assert not run_calibration(scenario=["poisson"], replicates=20, cores=1).passed
+    assert not passes(run_calibration(scenario=["poisson"], replicates=20, cores=1))

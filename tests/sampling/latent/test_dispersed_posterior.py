@@ -13,6 +13,7 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.dispersion import DispersionPrior
 from r2d2core.results.fitting import run_fit
 from r2d2core.sampling.mixing import mixing
+from tests.chance import LIMIT
 
 X = stats.zscore([-1.2, 0.3, 0.8, -0.4, 1.5, -0.9, 0.1, 0.6], ddof=1)
 PLACES = np.array([[0, 0], [1, 1], [0.2, 0.3], [0.5, 0.1], [0.9, 0.6], [0.1, 0.8], [0.4, 0.5], [0.7, 0.9]])
@@ -68,7 +69,7 @@ def largest_gap(family):
     size = None if family == "student" else SIZE
     design = design_from_arrays(np.array(y, float), X[:, None], PLACES, size=size, raw_response=True)
     spec = ModelSpec(family=family, **SHARED | settings)
-    draws = run_fit(spec, design, FitSettings(chains=1, draws=800, cores=1)).draws
+    draws = run_fit(spec, design, FitSettings(chains=1, draws=1200, cores=1)).draws
     (values, weights), gaps = reference(family), []
     for name, sample in values.items():
         for level in (0.25, 0.5, 0.75):
@@ -80,10 +81,10 @@ def largest_gap(family):
 
 @pytest.mark.parametrize("family", CASES)
 def test_the_posterior_is_the_true_one(family):
-    assert largest_gap(family) < 4.5
+    assert largest_gap(family) < LIMIT
 
 
 def test_a_wrong_prior_on_the_dispersion_is_caught(monkeypatch):
     right = DispersionPrior.log_density
     monkeypatch.setattr(DispersionPrior, "log_density", lambda self, free: right(self, free) + free[..., 0])
-    assert largest_gap("negative-binomial") > 4.5
+    assert largest_gap("negative-binomial") > LIMIT

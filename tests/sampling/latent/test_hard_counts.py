@@ -19,6 +19,7 @@ from r2d2core.sampling.mixing import mixing
 from r2d2core.sampling.mixture import Mixture
 from r2d2core.sampling.proposal import Proposal
 from r2d2core.solvers.solver import DENSE
+from tests.chance import LIMIT
 
 
 def look_alike(kind):
@@ -46,11 +47,11 @@ def test_one_draw_in_six_is_effective_in_the_bulk_and_the_tails(kind):
 
 @pytest.mark.parametrize(("case", "solver"), [(survey(60, "poisson"), "vecchia"), (regional_counts(60), "sparse")])
 def test_a_sparse_solver_gives_the_dense_posterior(case, solver):
-    dense, ours = (run_fit(*case, FitSettings(solver=name, chains=2, draws=250, cores=1)) for name in ("dense", solver))
+    dense, ours = (run_fit(*case, FitSettings(solver=name, chains=2, draws=380, cores=1)) for name in ("dense", solver))
     assert ours.info.solver == solver
     for name, values in dense.draws.items():
         below = [1.0 * (each <= np.median([values, ours.draws[name]])) for each in (values, ours.draws[name])]
-        assert abs(below[0].mean() - below[1].mean()) < 4.5 * np.sqrt(sum(0.25 / mixing(each)[0] for each in below))
+        assert abs(below[0].mean() - below[1].mean()) < LIMIT * np.sqrt(sum(0.25 / mixing(each)[0] for each in below))
 
 
 def test_propagation_follows_the_marginal_posterior_into_the_tail_of_a_strong_signal():
@@ -83,7 +84,7 @@ def test_jumps_from_a_wrong_surrogate_still_reach_the_target(corrected):
         rng.normal(size=(30, 1)),
     )
     surrogate, here, draws = Surrogate.fit(proposal, knots, -np.square(knots[:, 0] - 0.7) / 3, rng), np.zeros(1), []
-    for _ in range(1500):
+    for _ in range(2300):
         there, hastings = surrogate.jump(here, rng)
         if (here @ here - there @ there) / 2 + (hastings if corrected else 0) > -rng.standard_exponential():
             here = there
@@ -93,4 +94,4 @@ def test_jumps_from_a_wrong_surrogate_still_reach_the_target(corrected):
         abs(each.mean() - p) / np.sqrt(p * (1 - p) / mixing(each)[0])
         for each, p in zip(shares, special.ndtr([-1, 0, 1]), strict=True)
     ]
-    assert (max(gaps) < 4.5) == corrected
+    assert (max(gaps) < LIMIT) == corrected

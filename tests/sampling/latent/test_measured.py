@@ -11,9 +11,10 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 import r2d2core
+from tests.chance import LIMIT
 from tests.factories import simulated_frame
 
-ROWS, SAMPLES = 14, 20_000
+ROWS, SAMPLES = 14, 30_000
 FRAME = simulated_frame(ROWS, 1, seed=3).assign(w=np.resize([1, 2, 12], ROWS), e=np.linspace(0, 1.2, ROWS))
 LIMITED = np.clip(FRAME["y"], np.resize([1.5, 2], ROWS), FRAME["y"].nlargest(2).mean()).to_numpy()
 SIDE = np.sign(FRAME["y"].to_numpy() - LIMITED).astype(int)
@@ -21,7 +22,7 @@ FRAME["reported"] = [f"{['', '>', '<'][side]}{value!r}" for side, value in zip(S
 MODEL = {
     **{"coords": ("east", "north"), "covariates": "x1", "raw_response": True, "prior": "vague"},
     **{"intercept_variance": 4, "coefficient_variance": 1, "variance_shape": 3, "variance_scale": 2},
-    **{"noise_shape": 3, "noise_scale": 1, "chains": 1, "draws": 800, "cores": 1},
+    **{"noise_shape": 3, "noise_scale": 1, "chains": 1, "draws": 1200, "cores": 1},
 }
 CASES = {
     "weights": {"response": "y", "weights": "w"},
@@ -84,8 +85,8 @@ def largest_gap(fit, case):
 def test_the_posterior_is_that_of_the_reference_and_of_no_other_case(case, solver):
     fit = fitted(case, solver)
     assert fit.posterior.info.sampler == ("collapsed" if case == "weights" else "latent")
-    assert largest_gap(fit, case) < 4.5
-    assert all(largest_gap(fit, other) > 4.5 for other in CASES if other != case)
+    assert largest_gap(fit, case) < LIMIT
+    assert all(largest_gap(fit, other) > LIMIT for other in CASES if other != case)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

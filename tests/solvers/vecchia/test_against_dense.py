@@ -7,6 +7,7 @@ from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.model.spec import ModelSpec
 from r2d2core.solvers.dense import DenseSolver
 from r2d2core.solvers.vecchia.solver import VecchiaSolver
+from tests.chance import LIMIT
 from tests.factories import simulated_design
 from tests.solvers.factors import gram, smooth
 
@@ -119,8 +120,8 @@ def test_the_smoothest_kernels_do_not_break_down_and_say_how(awkward, kernel):
 
 @pytest.mark.parametrize(("neighbours", "right"), [(30, True), (1, False)])
 def test_prior_draws_have_the_kernel_as_their_covariance(neighbours, right):
-    model, psi, count = build_model(*simulated_design(60)), np.array([-1.0]), 10_001
+    model, psi, count = build_model(*simulated_design(60)), np.array([-1.0]), 15_001
     draws = VecchiaSolver(model, neighbours).at(psi).draw(np.random.default_rng(0), count)[:, 0]
     kernel = whole_matrix(model, psi)
     errors = (draws.T @ draws / count - kernel) / np.sqrt((1 + kernel**2) / count)
-    assert (np.abs(errors).max() < 4.5) == right
+    assert (np.abs(errors).max() < LIMIT) == right

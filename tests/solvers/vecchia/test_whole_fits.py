@@ -3,12 +3,13 @@ import pytest
 
 from r2d2core.base.settings import FitSettings
 from r2d2core.results.fitting import run_fit
+from tests.chance import LIMIT
 from tests.factories import simulated_design
 
 
 def fit(changes, **options):
     spec, design = simulated_design(120, **changes)
-    return run_fit(spec, design, FitSettings(chains=2, draws=250, cores=1, **options))
+    return run_fit(spec, design, FitSettings(chains=2, draws=380, cores=1, **options))
 
 
 def largest_gap(first, second):
@@ -32,10 +33,10 @@ def largest_gap(first, second):
 )
 def test_the_posterior_is_the_dense_one(changes):
     ours = fit(changes, solver="vecchia", neighbours=20, seed=2)
-    assert largest_gap(fit(changes), ours) < 4.5
+    assert largest_gap(fit(changes), ours) < LIMIT
     assert ours.info.solver == "vecchia"
     assert any("approximation was used, with 20 neighbours" in warning for warning in ours.warnings)
 
 
 def test_one_neighbour_is_told_apart():
-    assert largest_gap(fit({}), fit({}, solver="vecchia", neighbours=1, seed=2)) > 4.5
+    assert largest_gap(fit({}), fit({}, solver="vecchia", neighbours=1, seed=2)) > LIMIT
