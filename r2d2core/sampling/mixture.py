@@ -16,6 +16,8 @@ _WIDE_SHARE, _WIDE_SCALE = 0.1, 1.4
 """The wide part bounds the importance weights, at the price of wasting up to this share of the candidates."""
 _MAX_PARTS, _POINTS_PER_ENTRY = 8, 10
 """A few parts can follow a bent ridge. Each needs this many effective points a dimension for its covariance."""
+_NEW_SHARE = 0.2
+"""Of a part that is added: enough draws to measure what lies there."""
 _EM_STEPS = 20
 """A proposal needs no more than a rough fit."""
 _PRIOR_POINTS = 2
@@ -69,6 +71,16 @@ class Mixture:
             prior = _PRIOR_POINTS / effective
             covariances = (scatter + prior * overall) / (shares + prior)[:, None, None]
         return cls(shares / shares.sum(), means, covariances)
+
+    def with_part_at(self, mean: Floats) -> Self:
+        """The new part has the average shape of the others."""
+        shares, roots = self.shares[:-1] / (1 - _WIDE_SHARE), self.roots[:-1]
+        covariances = roots @ roots.mT
+        return type(self)(
+            np.append(shares * (1 - _NEW_SHARE), _NEW_SHARE),
+            np.vstack([self.means[:-1], mean]),
+            np.concatenate([covariances, [np.tensordot(shares, covariances, 1)]]),
+        )
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         parts = np.searchsorted(np.cumsum(self.shares[:-1]), rng.random(count))

@@ -47,6 +47,8 @@ _GOOD_EFFICIENCY, _PLATEAU = 0.3, 1.15
 """Tuning can end once the pool has had the first, unless the last round gained by more than the second."""
 _FRONTIER_GAP, _FRONTIER_MASS = 3, 0.004
 """States up to this far beyond the nodes call for more of them, until they hold no more than this mass."""
+_LIKELY, _UNCOVERED = 5.5, 2.2
+"""A state within the first of the best log density gets a part of its own if its log weight is the second higher."""
 _RIDGE_EMPHASIS, _LAST_OF_RIDGE = 0.4, 0.02
 """In the kernel's other parameters the ridge narrows as the range grows, so its far end would get no part of the
 mixture. A state counts inversely to this power of the mass at longer ranges, taken to be at least the second."""
@@ -126,7 +128,8 @@ class _Tuner:
                 relevant = np.unique(_resample(np.sqrt(weights + drawn.frontier), len(weights), self.rng))
                 verified = bool(np.quantile(self._errors(drawn, relevant), 0.75) < _GOOD_ERROR)
             cloud = self.proposal.draw(self.rng, _CLOUD_POINTS)
-            self.surrogate, has_grown = enclose(self.nodes, cloud[_central(cloud)], self.offsets)
+            self.surrogate, has_grown, states = enclose(self.nodes, cloud[_central(cloud)], self.offsets)
+            has_grown |= self._reach(states)
             if not (verified := verified and max(errors) < _BAD_ERROR and not has_grown):
                 pool = []
             elif settled and len(pool) >= _VERIFIED_ROUNDS and _has_levelled_off(efficiencies[-_VERIFIED_ROUNDS:]):
@@ -153,6 +156,19 @@ class _Tuner:
                 weights[longest_first] *= (beyond + _LAST_OF_RIDGE) ** -_RIDGE_EMPHASIS
             mixture = Mixture.fit(self.axes.fold(z), weights, self.rng)
             self.proposal = Proposal(mixture, self.axes)
+
+    def _reach(self, states: Floats) -> bool:
+        """Give the mixture a part at the likely state that it covers worst, if it would hardly ever propose there.
+
+        Round a bend in the ridge every candidate has the wrong sigma2, so the weights alone would never lead there.
+        """
+        logs = self.surrogate.estimate(states, self.offsets).log_density
+        flat = _POWER * logs + (1 - _POWER) * self.axes.log_slope(states) - self.proposal.log_density(states)
+        flat[logs < logs.max() - _LIKELY] = -np.inf
+        if not flat.max() > flat[np.argmax(logs)] + _UNCOVERED:
+            return False
+        self.proposal = Proposal(self.proposal.mixture.with_part_at(self.axes.fold(states)[np.argmax(flat)]), self.axes)
+        return True
 
     def _sweep(self) -> Sweep | None:
         return Sweep.if_needed(self.marginal.model, self.marginal.prior.layout, self.proposal.centre)
