@@ -16,6 +16,7 @@ from r2d2core.cli import COMMANDS, main
 from r2d2core.cli.console import progress_bar, say
 from r2d2core.cli.flag_names import PANELS, PLACEHOLDERS, WITHOUT_FLAG
 from r2d2core.model.spec import ModelSpec
+from r2d2core.results.prediction.settings import PredictSettings
 from r2d2core.runs.run import Run
 from r2d2core.tables.read_options import JoinOptions, ReadOptions
 from tests.factories import grid_regions, simulated_frame
@@ -134,7 +135,8 @@ def test_every_setting_has_a_flag_with_its_own_help(capsys, monkeypatch):
         listed = re.search(rf"{flag_name(name)} .*{re.escape(field.description)}", text)
         assert bool(listed) == (name not in WITHOUT_FLAG), name
     assert text.index("--response") < text.index("--chains") < text.index("--noise-shape")
-    assert {name for names in PANELS.values() for name in names} | set(PLACEHOLDERS) <= set(fields)
+    assert {name for names in PANELS.values() for name in names} <= set(fields)
+    assert set(PLACEHOLDERS) <= set(fields) | set(PredictSettings.model_fields)
 
 
 def test_every_command_is_listed_and_documented(capsys):

@@ -52,7 +52,7 @@ def test_checks_can_be_refused_cancelled_and_restarted(app, workspace, add_run):
     assert job.status().state == "cancelled"
     app.button("restart-check").click().run()
     wait_for(job)
-    assert len(figures(show(app, "checks"))) == 3
+    assert len(figures(show(app, "checks"))) == 4
     assert app.button("start-checks").label == "Cross-validate"
     workspace.state.change("CheckSettings", {"folds": 0})
     assert "start-checks" not in [button.key for button in app.run().button]

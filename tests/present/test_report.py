@@ -133,5 +133,6 @@ def test_regions_and_counts_are_reported_in_their_own_terms():
     assert pictures["data"].draw().axes[0].get_title() == "prevalence of cases"
     (effects,) = pictures["coefficients"].draw().axes
     assert (effects.get_xlabel(), effects.get_xscale()) == ("Odds ratio", "log")
-    per_sd = fit.summary.loc["beta[x1]", "median"] * fit.table.frame["x1"].std()
-    assert effects.collections[-1].get_offsets()[0, 0] == pytest.approx(math.exp(per_sd))
+    assert effects.get_yticklabels()[0].get_text() == "x1, per 1"
+    odds_ratio = math.exp(fit.summary.loc["beta[x1]", "median"])
+    assert effects.collections[-1].get_offsets()[0, 0] == pytest.approx(odds_ratio)

@@ -70,7 +70,7 @@ def test_the_reason_for_a_failure_is_given(start, sent, words):
 
 def test_cancel_leaves_no_process(start):
     run = start(ENDLESS.replace(cores=2))
-    wait_until(lambda: (progress := run.status().progress) and progress.done)
+    wait_until(lambda: (progress := run.status().progress) and progress.stage != "Tuning" and progress.done)
     processes = family(worker_of(run).pid)
     assert len(processes) >= 3
     run.cancel()
@@ -130,18 +130,20 @@ import os, sys, r2d2core
 from r2d2core.base import files
 
 def die_at_the_fourth(source, target, count=[]):
-    count.append(source.replace(target))
+    source.replace(target)
+    count += [target] * (target.parent.samefile(sys.argv[1]) == (sys.argv[2] == "new files"))
     if len(count) == 4:
         os._exit(9)
 
-files._replace = die_at_the_fourth
+files.move = die_at_the_fourth
 r2d2core.load(sys.argv[1]).save(sys.argv[1], overwrite=True)
 """
 
 
-def test_a_kill_during_a_write_never_leaves_a_run_that_looks_finished(finished):
-    assert run_python("-c", KILLED_WHILE_SAVING, finished.folder).returncode == 9
-    assert finished.status().state == "damaged"
+@pytest.mark.parametrize(("moving", "state"), [("old files", "failed"), ("new files", "damaged")])
+def test_a_kill_during_a_write_never_leaves_a_run_that_looks_finished(finished, moving, state):
+    assert run_python("-c", KILLED_WHILE_SAVING, finished.folder, moving).returncode == 9
+    assert finished.status().state == state
     finished.delete()
     assert not finished.folder.exists()
 

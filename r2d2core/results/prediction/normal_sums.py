@@ -2,9 +2,11 @@
 
 The normal tail is formula 26.2.17 of Abramowitz and Stegun, which shares its exponential with the density. With
 single precision the error in a chance is under 1e-6. Sums are in double precision, so their order does not matter.
+Weighted mixtures are those of leave-one-out, which has few rows, so they are worked out in full precision.
 """
 
 import numpy as np
+from scipy import special
 
 from r2d2core.base.arrays import Floats
 
@@ -19,12 +21,13 @@ class NormalSums:
     """Mixtures (draws, rows) whose means and sds are in units of the mixture's sd, and from its mean."""
 
     def __init__(self, means: Floats, sds: Floats, weights: Floats | None) -> None:
-        self._means, self._weights = means.astype(np.float32), weights
-        self._precisions = 1 / np.maximum(sds, 1 / _SHARPEST).astype(np.float32)
+        kind, self._normal = (np.float32, _quick_normal) if weights is None else (np.float64, _exact_normal)
+        self._means, self._weights = means.astype(kind), weights
+        self._precisions = 1 / np.maximum(sds, 1 / _SHARPEST).astype(kind)
 
     def at(self, values: Floats, rows: np.ndarray) -> tuple[Floats, Floats]:
         """The chance of less than each value, and the density there, for these rows in rising order."""
-        (count, width), single = self._means.shape, values.astype(np.float32)
+        (count, width), values = self._means.shape, values.astype(self._means.dtype)
         height, (chance, density) = max(_AT_ONCE // max(len(rows), 1), 1), np.zeros((2, len(rows)))
         for top in range(0, count, height):
 
@@ -32,7 +35,7 @@ class NormalSums:
                 return array[draws] if len(rows) == width else array[draws].take(rows, axis=1)
 
             precisions = part(self._precisions)
-            from_half, heights = _standard_normal((single - part(self._means)) * precisions)
+            from_half, heights = self._normal((values - part(self._means)) * precisions)
             heights *= precisions
             if self._weights is not None:
                 from_half, heights = (count * part(self._weights) * each for each in (from_half, heights))
@@ -41,8 +44,12 @@ class NormalSums:
         return 0.5 + chance / count, _PEAK * density / count
 
 
-def _standard_normal(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _exact_normal(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distribution function less a half, and exp(-z² / 2)."""
+    return special.ndtr(z) - 0.5, np.exp(-np.square(z) / 2)
+
+
+def _quick_normal(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     t = np.abs(z.clip(-_FARTHEST, _FARTHEST, out=z))
     heights = np.square(t)
     heights *= -0.5

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.chance import limit_from
 from tests.factories import simulated_frame
 from tests.results.prediction.fits import quick_fit, quietly
 from tests.results.prediction.textbook import NOISE, Textbook
@@ -23,11 +24,11 @@ def test_at_fixed_parameters_a_prediction_is_kriging(solver):
 def test_95_percent_intervals_cover_about_95_percent():
     """Rows of one data set share a fit, so the error is taken between data sets."""
     covered = []
-    for seed in range(10):
+    for seed in range(40):
         frame = simulated_frame(260, 1, seed=seed)
         table = quietly(quick_fit(frame[:60], draws=60).predict, frame[60:]).table
         covered.append([table["y"].between(table[f"{of}q2.5"], table[f"{of}q97.5"]).mean() for of in ("", "signal_")])
     right, without_noise = np.array(covered).T
-    error = 3 * right.std(ddof=1) / np.sqrt(len(right))
+    error = limit_from(len(right)) * right.std(ddof=1) / np.sqrt(len(right))
     assert abs(right.mean() - 0.95) < error
     assert abs(without_noise.mean() - 0.95) > error

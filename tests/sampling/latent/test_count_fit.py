@@ -51,7 +51,8 @@ def test_results_are_in_the_familys_own_terms(prevalences):
     assert sites["observed"].between(0, 1).all()
     assert (sites["fitted_q2.5"] < sites["fitted"]).all() and (sites["fitted"] < sites["fitted_q97.5"]).all()
     clearly_above = sites["fitted_q2.5"] > posterior.model.overall_rate
-    assert clearly_above.any() and (sites["p_above_overall"][clearly_above] >= 0.975).all()
+    # The 2.5% point of 300 draws lies between the eighth and the ninth.
+    assert clearly_above.any() and (sites["p_above_overall"][clearly_above] >= 292 / 300).all()
     assert exceedance(posterior.model, posterior.trace, sites["fitted_q97.5"][0])[0] == pytest.approx(0.025, abs=0.005)
 
 
