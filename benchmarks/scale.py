@@ -11,7 +11,6 @@ from scipy import special
 from benchmarks.measuring import Figure, Parts, alone, peak_gigabytes
 from benchmarks.scale_data import HOUSE_SPEC, SIMULATED_SPEC, house_sales, simulated
 from r2d2core.base.settings import FitSettings
-from r2d2core.geo.sites import sites_like
 from r2d2core.model.components import Model, build_model
 from r2d2core.model.data.build import build_design
 from r2d2core.model.data.subset import subset_design
@@ -92,13 +91,7 @@ def crossover() -> Iterator[Figure]:
         yield Figure(f"{sites:,} sites: dense time over Vecchia's", dense / vecchia)
 
 
-def kriging() -> Iterator[Figure]:
-    """The field at 100,000 new sites for 300 draws whose ranges span a factor of about 10."""
-    for name, sites in (("dense", 500), ("vecchia", 25_000)):
-        yield Figure(f"{name}, from {sites:,} sites: seconds", alone(_seconds_of_kriging, name, simulated(sites, 0.5)))
-
-
-PARTS: Parts = {part.__name__: part for part in (equality, crossover, kriging, agreement, house, growth, noiseless)}
+PARTS: Parts = {part.__name__: part for part in (equality, crossover, agreement, house, growth, noiseless)}
 
 
 def _fit(spec: ModelSpec, design: Design, new: Design | None = None, **options: Any) -> dict[str, Any]:
@@ -166,12 +159,3 @@ def _seconds_of_work(model: Model, name: Any) -> float:
         marks.append(time.process_time())
     first, *others = np.diff(marks)
     return float(first + 1500 * np.median(others))
-
-
-def _seconds_of_kriging(name: Any, design: Design) -> float:
-    rng, solver = np.random.default_rng(0), build_solver(build_model(SIMULATED_SPEC, design), FitSettings(solver=name))
-    psi, fields = rng.normal(_PSI, 0.4, (300, 1)), solver.at(_PSI).draw(rng, 300)
-    started = time.process_time()
-    for _ in range(20):
-        solver.conditional(psi, fields, sites_like(design.sites, rng.random((5000, 2))))
-    return time.process_time() - started

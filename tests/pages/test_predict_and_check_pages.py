@@ -83,7 +83,7 @@ def test_from_a_fit_to_a_surface_its_checks_and_a_report_that_opens_offline(serv
     go(page, "Checks")
     click(page, "Run the checks")
     expect(page.get_by_role("columnheader", name="Blocked cross-validation")).to_be_visible()
-    expect(page.locator(".js-plotly-plot")).to_have_count(4)
+    expect(page.locator(".js-plotly-plot")).to_have_count(5)
     click(page, "Report")
     with page.expect_download() as saved:
         click(page, "The report (HTML)")

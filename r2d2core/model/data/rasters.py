@@ -184,7 +184,7 @@ def _doubts(raster: Raster, table: Table) -> list[str]:
     if raster.name in table:
         doubts.append(f"The table has a column {name} too. The raster is used in its place.")
     lowest = float(np.nanmin(raster.values, initial=0))
-    if lowest < _HUGE or np.float32(lowest) in np.float32(SURE_CODES):
+    if lowest < _HUGE or np.float32(lowest) in np.array(SURE_CODES, np.float32):
         doubts.append(
             f"{quote(raster.source)} holds {lowest:.8g}, which it does not mark as nodata. If that means no value, "
             "list it in the setting 'missing'."

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def coarse_plan(plan: Plan) -> Plan | None:
     rows = np.zeros(len(new.rows), bool)
     rows[new.usable] = kept
     of_all = {name: getattr(new, name)[rows] for name in ("rows", "reasons", "flags", "coordinates")}
-    of_usable = {
+    of_usable: dict[str, Any] = {
         name: values[kept]
         for name, values in vars(new).items()
         if isinstance(values, np.ndarray) and name not in of_all
