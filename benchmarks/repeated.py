@@ -1,7 +1,7 @@
 """Models with time, on real data: `python -m benchmarks repeated FOLDER [CASE ...]`.
 
 FOLDER holds ny_ozone.csv, and glasgow.csv with glasgow_zones.zip, which belong to others and are not in this
-repository. Each fit has the default settings, on one core.
+repository. Each fit has the default priors, on one core. That of Glasgow stops at 400 effective draws.
 """
 
 import time
@@ -90,7 +90,7 @@ def _kriged(distances: np.ndarray, x: np.ndarray, y: np.ndarray, held: np.ndarra
 def _glasgow(folder: Path, seed: int) -> Iterator[Figure]:
     """The models differ, so the target is that each published coefficient lies in our 95% interval."""
     model: dict[str, Any] = {"response": "observed", "exposure": "expected", "covariates": list(_CARBAYESST)}
-    model |= {"family": "poisson", "kernel": "leroux", "time": "year"}
+    model |= {"family": "poisson", "kernel": "leroux", "time": "year", "target_ess": 400}
     started = time.process_time()
     fit = r2d2core.fit(
         folder / "glasgow.csv", regions=folder / "glasgow_zones.zip", key="IZ", **model, cores=1, seed=seed
