@@ -1,7 +1,8 @@
 """Widgets that show a saved value and save it when it changes."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from functools import cache, partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from pages.parts.transfers import upload as upload
 from r2d2core.base.options import Options
 
 _LARGEST_INTEGER = 2**53 - 1  # What a browser can hold exactly.
+_IN_CLOSED_MENU = ContextVar("in a closed menu", default=False)
 
 
 def synced(widget: Callable[..., Any], label: str, *, key: str, value: Any, save: Callable, **options: Any) -> Any:
@@ -30,9 +32,26 @@ def synced(widget: Callable[..., Any], label: str, *, key: str, value: Any, save
     # After st.stop() Streamlit keeps the value of a widget that the browser has dropped, and would not send it again.
     run, drawn = st.session_state.get("script-run", 0), st.session_state.setdefault("last-drawn", {})
     absent, drawn[key] = drawn.get(key, run) < run - 1, run
-    if absent or key not in st.session_state or st.session_state[key] != value:
+    if absent or _IN_CLOSED_MENU.get() or key not in st.session_state or st.session_state[key] != value:
         st.session_state[key] = value
     return widget(label, key=key, on_change=on_change, **options)
+
+
+@contextmanager
+def settings_menu(key: str) -> Iterator[None]:
+    """A popover for `synced` widgets.
+
+    The browser builds them only when it opens, from the latest run alone. Unless that run sent their values, a box
+    would show its lower bound, and save it.
+    """
+    menu = st.popover("Settings", key=key, on_change="rerun")
+    was_open, st.session_state[f"{key}-was-open"] = st.session_state.get(f"{key}-was-open"), menu.open
+    token = _IN_CLOSED_MENU.set(not (menu.open and was_open))
+    try:
+        with menu:
+            yield
+    finally:
+        _IN_CLOSED_MENU.reset(token)
 
 
 def select(label: str, choices: Sequence[str] | Mapping[str, str], value: str | None, **options: Any) -> None:

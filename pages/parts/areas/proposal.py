@@ -16,7 +16,7 @@ from pages.parts.job_status import follow_job
 from pages.parts.open_run import OpenRun
 from pages.parts.state import Draft
 from pages.parts.text import explained, md, show_warnings
-from pages.parts.widgets import action, chart, field
+from pages.parts.widgets import action, chart, field, settings_menu
 from pages.parts.workspace import Workspace
 from r2d2core.present.plots.areas import gain_chart, proposal_map
 from r2d2core.present.plots.charts import chart_figure
@@ -52,7 +52,7 @@ def _request(workspace: Workspace, opened: OpenRun) -> None:
     with controls:
         field(settings, "goal", "To sharpen", labels=_GOALS, widget=st.segmented_control)
         field(settings, "sites", "New sites", width=130)
-        with st.popover("Settings"):
+        with settings_menu("proposal-settings"):
             over, weights = time_choice(opened, settings, inputs, "At the latest"), weights_choice(settings, inputs)
             grid_settings(workspace, opened, settings, inputs)
 

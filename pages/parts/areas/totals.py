@@ -18,7 +18,7 @@ from pages.parts.job_status import follow_job
 from pages.parts.open_run import OpenRun
 from pages.parts.state import Draft
 from pages.parts.text import explained, md, show_warnings
-from pages.parts.widgets import action, chart, field, row
+from pages.parts.widgets import action, chart, field, row, settings_menu
 from pages.parts.workspace import Workspace
 from r2d2core.present.plots.areas import (
     MOST_INTERVALS,
@@ -66,7 +66,7 @@ def _request(workspace: Workspace, opened: OpenRun) -> None:
             units = {"auto": f"{design.sites.unit}²"}
             units |= {key: words for key, words in _UNITS.items() if words != units["auto"]}
             field(settings, "area_unit", "Unit of area", choices=list(units), labels=units, width=130)
-        with st.popover("Settings"):
+        with settings_menu("areas-settings"):
             field(settings, "threshold", md(f"Threshold for {design.response.name}"), placeholder="Optional")
             weights = weights_choice(settings, inputs)
             field(settings, "draws", "Posterior draws", step=100)
@@ -102,7 +102,7 @@ def _figures(areas: Areas, key: str) -> None:
     mapped, period = bool(many) and areas.sites is not None, len(labels) - 1
     hidden = {"label_visibility": "collapsed"}
     with row():
-        first = TOTAL if timed and not many and TOTAL in names else names[0]
+        first = TOTAL if timed and TOTAL in names else names[0]
         quantity = st.segmented_control("Show", names, default=first, required=True, key=f"areas-show-{key}", **hidden)
         quantity, chosen = quantity or first, [0]
         if timed and mapped:

@@ -8,7 +8,7 @@ from streamlit.delta_generator import DeltaGenerator
 from pages.parts.open_run import OpenRun
 from pages.parts.state import Draft
 from pages.parts.text import explained, md
-from pages.parts.widgets import action, chart, download, field, row
+from pages.parts.widgets import action, chart, download, field, row, settings_menu
 from pages.parts.workspace import Workspace
 from r2d2core.base.spreadsheet import csv_bytes
 from r2d2core.base.text import duration
@@ -31,7 +31,7 @@ def check_settings(workspace: Workspace, *, timed: bool) -> Draft[CheckSettings]
         draft.reset("leave_out")
     if timed:
         field(draft, "leave_out", "Cross-validation", labels=_LEFT_OUT, label_visibility="collapsed", width=170)
-    with st.popover("Settings"):
+    with settings_menu("checks-settings"):
         field(draft, "folds", "Folds of cross-validation")
         field(draft, "blocks", "Runs of times" if draft["leave_out"] == "times" else "Blocks of sites")
     return draft

@@ -10,7 +10,7 @@ from pages.parts.open_run import OpenRun
 from pages.parts.predict import holding
 from pages.parts.state import Draft
 from pages.parts.text import md
-from pages.parts.widgets import action, field, synced, upload
+from pages.parts.widgets import action, field, settings_menu, synced, upload
 from pages.parts.workspace import Workspace
 from r2d2core.base.files import write_whole
 from r2d2core.base.text import listing
@@ -71,7 +71,7 @@ def request_prediction(workspace: Workspace, opened: OpenRun) -> None:
         if not theta_only:
             what = model.family.words.mean if model.family.ratio_effects else model.design.response.name
             field(settings, "threshold", md(f"Threshold for {what}"), placeholder="Optional", width=190)
-        with st.popover("Settings"):
+        with settings_menu("predict-settings"):
             _more_settings(model, place, settings, reading)
     file = _own_file(workspace, model, place, rasters) if place in ("table", "boundary") else None
     held = holding.choose_held(workspace, model, absent) if place in _GRIDS and absent else {}
