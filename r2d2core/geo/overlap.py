@@ -70,6 +70,15 @@ def overlaps(areas: np.ndarray, cells: np.ndarray, cell_areas: Floats, sites: Si
     return fractions
 
 
+def points_in(areas: np.ndarray, points: Floats, geographic: bool) -> tuple[Ints, Ints]:
+    """The pairs of an area and a point that is in it or on its border."""
+    turns = np.array([[0, 0], [-360, 0], [360, 0]])[: 3 if geographic else 1]
+    known = np.flatnonzero(np.isfinite(points).all(axis=1))
+    tree = shapely.STRtree(shapely.points((turns[:, None] + points[known]).reshape(-1, 2)))
+    area, found = tree.query(areas, predicate="intersects")
+    return area, known[found % max(len(known), 1)]
+
+
 def tiles(areas: np.ndarray, heights: Floats, aspect: float) -> tuple[np.ndarray, Ints]:
     """Each area cut into cells of its own height, and `aspect` times as wide: the pieces, and the area of each."""
     parts, owners = shapely.get_parts(areas, return_index=True)

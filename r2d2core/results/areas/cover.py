@@ -12,7 +12,7 @@ from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
 from r2d2core.base.text import counted, name_cells, name_rows, quote
 from r2d2core.geo.ground import ground_areas
-from r2d2core.geo.overlap import dissolved, overlaps
+from r2d2core.geo.overlap import dissolved, overlaps, points_in
 from r2d2core.geo.sites import Sites, distinct_rows
 from r2d2core.model.components import Model
 from r2d2core.results.areas.cells import Cells, find_cells
@@ -138,11 +138,7 @@ def _in_polygons(cells: Cells, shapes: np.ndarray, sites: Sites) -> sparse.csr_a
     if cells.owner is not None:
         area, cell = cells.owner, np.arange(len(cells.owner))
     else:
-        turns = np.array([[0, 0], [-360, 0], [360, 0]])[: 3 if sites.geographic else 1]
-        known = np.flatnonzero(np.isfinite(cells.centres).all(axis=1))
-        points = shapely.points((turns[:, None] + cells.centres[known]).reshape(-1, 2))
-        area, found = shapely.STRtree(points).query(shapes, predicate="intersects")
-        cell = known[found % max(len(known), 1)]
+        area, cell = points_in(shapes, cells.centres, sites.geographic)
     members = sparse.csr_array((np.ones(len(area)), (area, cell)), shape=(len(shapes), len(cells.ground)))
     if cells.owner is None:  # A point on a shared border is divided, so that the totals still add up.
         edge = ~shapely.contains_xy(shapes[area], cells.centres[cell])

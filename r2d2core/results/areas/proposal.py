@@ -11,6 +11,7 @@ from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.errors import InputError
 from r2d2core.base.progress import Progress, Reporter
 from r2d2core.base.text import counted, percent, quote
+from r2d2core.geo.overlap import points_in
 from r2d2core.geo.sites import Sites, sites_like
 from r2d2core.model.components import Model
 from r2d2core.results.areas.covariance import predictor_covariance, row_noise, thinned, typical
@@ -72,12 +73,16 @@ class Proposal(PlacedTable):
 
 @dataclass(frozen=True, eq=False)
 class ProposalPlan:
-    """A request that has passed every check. The candidates are the rows `kept` of the cover, and stand for `pool`."""
+    """A request that has passed every check. The candidates are the rows `kept` of the cover, and stand for `pool`.
+
+    offered: which of them can be chosen. A cell that a boundary cuts counts, but its centre may be no place to sample.
+    """
 
     settings: ProposalSettings
     cover: Cover
     kept: Ints
     pool: Ints
+    offered: np.ndarray
 
     def require_format(self, file_format: str) -> None:
         """Refuse, before the work is done, a format that the result could not be saved in."""
@@ -97,12 +102,16 @@ def plan_proposal(
     if not cover.weights.sum() > 0:
         raise InputError("The weights are 0 in every cell, so no site would help. Choose other weights.")
     kept, pool = thinned(cover.rows.sites.points[cover.rows.sites.index])
-    if settings.sites > len(kept):
+    offered = np.ones(len(kept), bool)
+    if cover.polygons is not None and cover.cells.owner is None:
+        inside = points_in(cover.polygons, cover.cells.centres, model.design.sites.geographic)[1]
+        offered = np.isin(cover.cells.cell[cover.places[kept]], inside)
+    if settings.sites > offered.sum():
         raise InputError(
-            f"{settings.sites:,} sites cannot be chosen from {counted(len(kept), 'cell')}. Ask for fewer sites, or "
+            f"{settings.sites:,} sites cannot be chosen from {counted(offered.sum(), 'cell')}. Ask for fewer sites, or "
             "use a finer grid."
         )
-    return ProposalPlan(settings, cover, kept, pool)
+    return ProposalPlan(settings, cover, kept, pool, offered)
 
 
 def run_proposal(posterior: Posterior, plan: ProposalPlan, progress: Reporter | None = None) -> Proposal:
@@ -118,12 +127,12 @@ def run_proposal(posterior: Posterior, plan: ProposalPlan, progress: Reporter | 
 
     report(Progress("Trying random sites"))
     rng, ground = np.random.default_rng(settings.seed), cover.cells.ground[cover.cells.cell[cover.places]]
-    chances = np.bincount(plan.pool, ground) + 1e-12 * ground.max()
+    chances = plan.offered * (np.bincount(plan.pool, ground) + 1e-12 * ground.max())
     designs = (rng.choice(len(rows), settings.sites, False, chances / chances.sum()) for _ in range(_RANDOM_DESIGNS))
     random = np.array([gains(covariance, noise, goal, design) for design in designs])
     sds = model.design.response.scale * np.sqrt(covariance.diagonal().clip(0))
     report(Progress("Choosing sites"))
-    chosen = greedy(covariance, noise, goal, settings.sites)
+    chosen = greedy(covariance, noise, goal, settings.sites, plan.offered)
 
     table, centres = cover.cells.table, cover.cells.new.coordinates[cover.places[plan.kept]]
     results = {"gain": gains(covariance, noise, goal, chosen), "random_mean": random.mean(axis=0)}
@@ -173,12 +182,12 @@ class Total(Average):
         return np.square(factors @ self.weights)
 
 
-def greedy(covariance: Floats, noise: Floats, goal: Average, count: int) -> Ints:
+def greedy(covariance: Floats, noise: Floats, goal: Average, count: int, offered: np.ndarray) -> Ints:
     """The cells in the order of choice. None is taken twice."""
     left, chosen = covariance.copy(), list[int]()
     for _ in range(count):
         spread = left.diagonal().clip(0) + noise
-        worth = goal.removed(left) / spread
+        worth = np.where(offered, goal.removed(left) / spread, -np.inf)
         worth[chosen] = -np.inf
         chosen.append(best := int(worth.argmax()))
         factor = left[best] / np.sqrt(spread[best])

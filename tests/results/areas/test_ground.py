@@ -74,6 +74,11 @@ def test_each_polygon_keeps_its_row_and_doubtful_ones_are_flagged():
         assert words in flag
 
 
+def test_no_site_is_proposed_outside_the_boundary():
+    found = quietly(grouped_fit().propose, CELLS, boundary=polygons((60, 60, 340, 340)), sites=4).table
+    assert set(zip(found["east"], found["north"], strict=True)) == {(150, 150), (150, 250), (250, 150), (250, 250)}
+
+
 def test_scattered_rows_give_means_and_no_totals():
     table = (found := quietly(grouped_fit().areas, grid=simulated_frame(20, levels=4))).table
     assert "no regular grid" in " ".join(found.warnings)
