@@ -1,4 +1,4 @@
-"""Retake the pictures of the app, by following docs/tutorial.md in Chromium: `python -m docs.images.take`."""
+"""Retake the pictures of the app, by following the tutorials in Chromium: `python -m docs.images.take`."""
 
 import io
 import os
@@ -10,7 +10,7 @@ from PIL import Image
 from playwright.sync_api import Browser, Page, expect, sync_playwright
 
 from tests.pages.conftest import PATIENCE, Server
-from tests.pages.test_browser import click, go, settle
+from tests.pages.test_browser import choose, click, go, settle
 
 FOLDER = Path(__file__).parent
 WIDTH, HEIGHT = 1280, 760
@@ -76,6 +76,25 @@ def reef_map(page: Page) -> None:
     take(page, "app")
 
 
+def index(page: Page) -> None:
+    for name in ("Next: state your prior", "Next: fit the model", "Start the fit", "See the results"):
+        click(page, name)
+    expect(page.get_by_role("tab", name="Findings")).to_be_visible()
+    settle(page)
+    go(page, "Areas")
+    page.get_by_text("Example polygons").click()
+    choose(page, "Unit of area", "Hectares")
+    settle(page)
+    click(page, "Add up")
+    take(page, "areas", height=830)
+    page.get_by_role("tab", name="Where to sample next").click()
+    page.get_by_text("The total", exact=True).click()
+    settle(page)
+    click(page, "Propose")
+    expect(page.get_by_text("new sites would cut")).to_be_visible()
+    take(page, "propose", height=810)
+
+
 def main() -> None:
     expect.set_options(timeout=PATIENCE * 1000)
     chromium = os.environ.get("R2D2_CHROMIUM") or shutil.which("chromium")
@@ -85,6 +104,7 @@ def main() -> None:
         try:
             tutorial(open_sample(browser, server, "meuse"))
             reef_map(open_sample(browser, server, "reef"))
+            index(open_sample(browser, server, "forage"))
         finally:
             server.stop()
 

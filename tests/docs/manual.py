@@ -1,7 +1,10 @@
 """The project's Markdown pages, and their parts."""
 
 import re
+import shlex
 from pathlib import Path
+
+from r2d2core.cli import main
 
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "sample_data/README.md"])
@@ -14,6 +17,12 @@ def text(page):
 
 def code(page, language):
     return [block for kind, block in FENCE.findall(text(page)) if kind == language]
+
+
+def run_commands(page):
+    for line in "".join(code(page, "sh")).replace("\\\n", " ").splitlines():
+        program, *arguments = shlex.split(line)
+        assert (program, main(arguments)) == ("r2d2", 0), line
 
 
 def prose(page):

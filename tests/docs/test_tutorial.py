@@ -1,25 +1,21 @@
 """The tutorial's commands, taken from the page and run in order, give what the page says."""
 
 import re
-import shlex
 
 import numpy as np
 import pytest
 import rasterio
 
 import r2d2core
-from r2d2core.cli import main
 from tests.chance import LIMIT
-from tests.docs.manual import ROOT, code, text
+from tests.docs.manual import ROOT, code, run_commands, text
 
 PAGE = ROOT / "docs/tutorial.md"
 
 
 def test_the_tutorial_runs_and_gives_the_figures_that_it_quotes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for line in "".join(code(PAGE, "sh")).replace("\\\n", " ").splitlines():
-        program, *arguments = shlex.split(line)
-        assert (program, main(arguments)) == ("r2d2", 0), line
+    run_commands(PAGE)
     printed = " ".join("".join(capsys.readouterr()).split())
     for expected in (
         "--a 5.67",
