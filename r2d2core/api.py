@@ -343,7 +343,7 @@ def simulate_data(
 ) -> pd.DataFrame:
     """Data simulated on these covariates and sites at each `r2`, to judge which look plausible.
 
-    The columns are `r2`, `row`, `x`, `y`, `signal` and `simulated`. It takes what `simulate_prior` takes.
+    The columns are `r2`, `row`, `x`, `y`, any `time`, `signal` and `simulated`. It takes what `simulate_prior` takes.
     """
     from r2d2core.priors.asking.pictures import SHOWN_R2, simulated_table
 

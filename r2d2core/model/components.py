@@ -121,8 +121,11 @@ class Model:
 
     def signal(self, coefficients: Floats, fields: Floats, rows: slice | Ints = slice(None)) -> Floats:
         """The linear predictor (..., n) from coefficients (..., q) and field values (..., fields, cells)."""
-        of_fields = fields[..., self.cells.index[rows]] * self.multipliers[:, rows]
-        return coefficients @ self.features[rows].T + of_fields.sum(-2)
+        return coefficients @ self.features[rows].T + self.field_sum(fields, rows)
+
+    def field_sum(self, fields: Floats, rows: slice | Ints = slice(None)) -> Floats:
+        """The part of `signal` that the fields give."""
+        return (fields[..., self.cells.index[rows]] * self.multipliers[:, rows]).sum(-2)
 
 
 def build_model(spec: ModelSpec, design: Design) -> Model:

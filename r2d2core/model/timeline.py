@@ -46,6 +46,11 @@ class Timeline:
         return self.scale.labels(self.values)
 
     @property
+    def shown(self) -> np.ndarray:
+        """The values as a table has them: numbers as they are, and dates as text."""
+        return np.array(self.labels, dtype=object) if self.scale.dated else self.values
+
+    @property
     def unit(self) -> str:
         """Of a lag, such as 'days'."""
         return f"units of {self.name}" if self.scale.unit == "unit" else f"{self.scale.unit}s"

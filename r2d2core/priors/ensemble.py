@@ -21,7 +21,7 @@ from r2d2core.model.prior import BELIEF_SETTINGS, PRIORS
 from r2d2core.model.spec import ModelSpec
 from r2d2core.priors.count_prior import calibration_curves
 from r2d2core.priors.count_r2 import Curves, r2_curves, sampled_rows
-from r2d2core.priors.shares import draw_log_shares
+from r2d2core.priors.shares import draw_log_shares, mean_shares
 from r2d2core.solvers.moments import Moments, require_variation
 from r2d2core.solvers.solver import Correlations, Solver, build_solver
 
@@ -71,12 +71,14 @@ class Ensemble:
     nodes: (cells, d) those medians. Signal i belongs to cell i % cells.
     cells: (cells, draws, d) prior draws of psi within each.
     spatial: (kept, sites) the spatial field of the first few signals, with unit variance.
+    field_sums: (kept, n) all the fields of those signals, at the mean shares, added up in each row.
     """
 
     signals: Signals
     nodes: Floats
     cells: Floats
     spatial: Floats
+    field_sums: Floats
     notes: tuple[str, ...]
 
 
@@ -109,22 +111,25 @@ def build_ensemble(model: Model, settings: FitSettings) -> Ensemble:
     log_shares, log_w = _draw_shares(model, rng, each * len(nodes))
 
     s, alpha, beta = np.empty((3, len(log_shares)))
-    kept, moments, sampled = [], [], []
+    kept, sums, moments, sampled = [], [], [], []
+    field_sds = np.sqrt(mean_shares(model)[len(model.low_rank) :, None])
     for number, psi in enumerate(nodes):
         own, correlations = slice(number, None, len(nodes)), solver.at(psi)
         moments.append(correlations.moments())
         alpha[own], beta[own] = moments[-1].gamma(np.exp(log_shares[own]))
         s[own], fields, at_rows = simulate_s(model, correlations, log_shares[own], rng)
         sampled.append(at_rows)
-        kept.append(fields[: math.ceil(KEPT_MAPS / len(nodes)), :1, : len(model.design.sites)].copy())
+        first = fields[: math.ceil(KEPT_MAPS / len(nodes))]
+        kept.append(first[:, :1, : len(model.design.sites)].copy())
+        sums.append(model.field_sum(field_sds * first))
     typical = sorted(moments, key=lambda at_node: at_node.traces.sum())[len(nodes) // 2]
     require_variation(typical)
     spatial = np.stack(kept, axis=1).reshape(-1, len(model.design.sites))[:KEPT_MAPS]
     notes = _notes(model, solver, typical, len(nodes), len(s))
     curves = r2_curves(model, np.stack(sampled, axis=1).reshape(len(s), -1)) if model.family.simulated_r2 else None
-    return Ensemble(
-        Signals(log_shares, s, alpha, beta, log_w, curves, calibration(model)), nodes, cells, spatial, notes
-    )
+    signals = Signals(log_shares, s, alpha, beta, log_w, curves, calibration(model))
+    field_sums = np.stack(sums, axis=1).reshape(-1, len(model.design))[:KEPT_MAPS]
+    return Ensemble(signals, nodes, cells, spatial, field_sums, notes)
 
 
 def calibration(model: Model) -> Curves | None:

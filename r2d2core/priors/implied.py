@@ -18,7 +18,7 @@ from r2d2core.priors.beta_prime import GeneralisedBetaPrime
 from r2d2core.priors.count_r2 import r2_curves
 from r2d2core.priors.ensemble import Signals, calibration, one_blas_thread, signal_count, simulate_s
 from r2d2core.priors.r2_family import Belief, Beta, Kumaraswamy, Pool, r2_family
-from r2d2core.priors.shares import dirichlet_weights, fixed_shares
+from r2d2core.priors.shares import mean_shares
 from r2d2core.priors.simulation import DEFAULT_DRAWS, induce, kernel_parameters, matched_w
 from r2d2core.solvers.moments import require_variation
 from r2d2core.solvers.solver import build_solver
@@ -48,12 +48,6 @@ class Conditional:
     @property
     def beta(self) -> float:
         return float(self.signals.beta[0])
-
-
-def mean_shares(model: Model) -> Floats:
-    """The prior mean of phi, or phi itself if it is fixed."""
-    fixed, weights = fixed_shares(model), dirichlet_weights(model)
-    return weights / weights.sum() if fixed is None else fixed
 
 
 def psi_grid(model: Model) -> Floats:

@@ -41,6 +41,12 @@ def fixed_shares(model: Model) -> Floats | None:
     return ordered / ordered.sum()
 
 
+def mean_shares(model: Model) -> Floats:
+    """The prior mean of phi, or phi itself if it is fixed."""
+    fixed, weights = fixed_shares(model), dirichlet_weights(model)
+    return weights / weights.sum() if fixed is None else fixed
+
+
 def draw_log_shares(model: Model, rng: np.random.Generator, size: int) -> Floats:
     """(size, components) prior draws of log phi."""
     if (fixed := fixed_shares(model)) is not None:

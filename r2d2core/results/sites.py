@@ -48,8 +48,7 @@ def site_table(model: Model, trace: Trace) -> pd.DataFrame:
     own = {design.site_names.name: design.site_names.labels} if design.site_names else {}
     own |= zip(sites.names, sites.coordinates[sites.index].T, strict=True)
     if (timeline := design.timeline) is not None:
-        times = np.array(timeline.labels, dtype=object) if timeline.scale.dated else timeline.values
-        own[timeline.name] = times[timeline.index]
+        own[timeline.name] = timeline.shown[timeline.index]
     own = {f"{name} (column)" if name == "row" or name in results else name: values for name, values in own.items()}
     return pd.DataFrame({"row": design.rows} | own | results)
 

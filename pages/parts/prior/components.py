@@ -20,8 +20,7 @@ from r2d2core.present.plots.prior import distance_circles, prior_densities
 from r2d2core.present.plots.theme import PRIOR
 from r2d2core.priors.asking.location import unrelated_distance
 from r2d2core.priors.description import describe_kernel
-from r2d2core.priors.implied import mean_shares
-from r2d2core.priors.shares import draw_log_shares
+from r2d2core.priors.shares import draw_log_shares, mean_shares
 from r2d2core.priors.simulation import DEFAULT_DRAWS, kernel_parameters
 from r2d2core.priors.spacing import range_sentence, typical_spacing
 from r2d2core.results.quantiles import quantiles

@@ -13,9 +13,9 @@ from r2d2core.geo.frame import MapFrame
 from r2d2core.model.names import parameter_words
 from r2d2core.present.plots.prior import effect_map
 from r2d2core.priors.count_prior import matched_words
-from r2d2core.priors.implied import EXACT_MOMENTS, implied_table, mean_shares, why_infinite
+from r2d2core.priors.implied import EXACT_MOMENTS, implied_table, why_infinite
 from r2d2core.priors.r2_family import fraction
-from r2d2core.priors.shares import listed_shares
+from r2d2core.priors.shares import listed_shares, mean_shares
 from r2d2core.priors.simulation import kernel_parameters, spatial_effects
 from r2d2core.results.parameters import ratio
 

@@ -16,7 +16,7 @@ from r2d2core.model.kernel_prior import KernelPrior
 from r2d2core.priors.asking.answer import as_numbers
 from r2d2core.priors.count_r2 import baseline_rate
 from r2d2core.priors.ensemble import Ensemble, build_ensemble
-from r2d2core.priors.implied import mean_shares
+from r2d2core.priors.shares import mean_shares
 
 SHOWN_R2 = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
 _MOST_PANELS = 50
@@ -48,8 +48,7 @@ def simulate_data(
         )
     rng, shares, low_rank = np.random.default_rng([seed, 3, pick]), mean_shares(model), len(model.low_rank)
     sds = np.sqrt(shares[:low_rank] @ model.loadings)
-    fields = _fields(model, ensemble, pick)
-    signal = model.signal(sds * rng.standard_normal(len(sds)), np.sqrt(shares[low_rank:, None]) * fields)
+    signal = model.features @ (sds * rng.standard_normal(len(sds))) + _of_fields(model, ensemble, pick)
     if signal.std() < 1e-9:
         raise InputError("The signal is the same in every row, so it has no R². Shorten the range, or add a covariate.")
     shape = _standardised(signal)
@@ -60,6 +59,8 @@ def simulated_table(model: Model, settings: FitSettings, r2s: Sequence[float]) -
     """A row for each R² and each row of the data, and the notes."""
     found, sites = simulate_data(model, build_ensemble(model, settings), r2s, settings.seed), model.design.sites
     place = dict(zip("xy", sites.coordinates[sites.index].T, strict=True)) if sites.located else {}
+    if (timeline := model.design.timeline) is not None:
+        place["time"] = timeline.shown[timeline.index]
     parts = [
         pd.DataFrame({"r2": r2, "row": model.design.rows, **place, "signal": signal, "simulated": response})
         for r2, signal, response in zip(found.r2, found.signal, found.response, strict=True)
@@ -67,13 +68,11 @@ def simulated_table(model: Model, settings: FitSettings, r2s: Sequence[float]) -
     return pd.concat(parts, ignore_index=True), found.notes
 
 
-def _fields(model: Model, ensemble: Ensemble, pick: int) -> Floats:
-    """(fields, sites) of the ensemble's maps. Those whose kernel is nearest its prior median come first."""
-    if not model.fields:
-        return np.zeros((0, len(model.design.sites)))
-    prior, kept = KernelPrior(model), np.arange(len(ensemble.spatial))
+def _of_fields(model: Model, ensemble: Ensemble, pick: int) -> Floats:
+    """(n,): one of the ensemble's `field_sums`. Those whose kernel is nearest its prior median come first."""
+    prior, kept = KernelPrior(model), np.arange(len(ensemble.field_sums))
     oddness = np.square((ensemble.nodes[kept % len(ensemble.nodes)] - prior.median) / prior.sd).sum(axis=1)
-    return ensemble.spatial[np.argsort(oddness, kind="stable").take(pick + np.arange(len(model.fields)), mode="wrap")]
+    return ensemble.field_sums[np.argsort(oddness, kind="stable").take(pick, mode="wrap")]
 
 
 def _standardised(values: Floats) -> Floats:

@@ -15,7 +15,7 @@ from r2d2core.model.components import Model
 from r2d2core.model.data.subset import subset_design
 from r2d2core.model.timeline import at_times
 from r2d2core.results.checks.folds import assign_folds, block_count
-from r2d2core.results.checks.scores import Scores, score_rows
+from r2d2core.results.checks.scores import Scores, score_rows, with_column
 from r2d2core.results.checks.settings import CheckSettings
 from r2d2core.results.checks.time_folds import folds_of_times, run_count
 from r2d2core.results.fitting import run_fit
@@ -60,7 +60,7 @@ def cross_validate(posterior: Posterior, settings: CheckSettings, progress: Repo
     progress(Progress("Refitting without each fold", 0, settings.folds))
     with open_executor(fitted, shared, settings.folds) as executor:
         for fold, (part, converged) in zip(numbers, executor.map(_score_fold, numbers), strict=True):
-            parts.append(part.assign(fold=fold))
+            parts.append(with_column(part, "fold", fold))
             unconverged += [] if converged else [fold]
             progress(Progress("Refitting without each fold", fold, settings.folds))
 

@@ -24,7 +24,7 @@ from r2d2core.base.settings import FitSettings
 from r2d2core.base.text import counted, name_rows
 from r2d2core.priors.r2_family import r2_family
 from r2d2core.results.checks.bounds import completed_response
-from r2d2core.results.checks.scores import Scores, score_rows
+from r2d2core.results.checks.scores import Scores, score_rows, with_column
 from r2d2core.results.chunks import chunks
 from r2d2core.results.importance import largest_trusted_k, smooth_weights
 from r2d2core.results.posterior import Posterior
@@ -66,7 +66,7 @@ def leave_one_out(posterior: Posterior, solver: Solver, progress: Reporter) -> S
         weights = np.column_stack(by_row)
         uneven[some] = len(draws) * np.square(weights).sum(axis=0) > 1 / _EVEN
         scored = score_rows(model, some, Normals(normals.means, normals.variances, weights), draws.family)
-        parts.append(scored.assign(pareto_k=pareto_k))
+        parts.append(with_column(scored, "pareto_k", pareto_k))
     table = pd.concat(parts)
 
     limit = largest_trusted_k(len(draws))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from r2d2core.base.arrays import Floats
@@ -82,6 +83,13 @@ def score_rows(model: Model, positions: np.ndarray, scattered: Normals, family: 
         scores["quantile_residual"] = special.ndtri(np.clip(scores.pop("chance"), _LEAST_CHANCE, 1 - _LEAST_CHANCE))
         parts.append(pd.DataFrame({"row": design.rows[rows], "observed": y} | found | scores, index=rows))
     return pd.concat(parts)
+
+
+def with_column(scored: pd.DataFrame, name: str, values: ArrayLike) -> pd.DataFrame:
+    """`score_rows` with a method's own column, such as the fold. It follows `covered`, where released files have it."""
+    table = scored.copy()
+    table.insert(list(table).index("covered") + 1, name, np.broadcast_to(values, len(table)))
+    return table
 
 
 def compare_scores(scores: Mapping[str, Scores]) -> pd.DataFrame:

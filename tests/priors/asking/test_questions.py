@@ -144,6 +144,14 @@ def test_simulated_measurements_have_the_r2_that_they_are_labelled_with():
         np.testing.assert_allclose(rows[["x", "y"]], frame[["east", "north"]])
 
 
+def test_data_simulated_over_time_change_at_a_site_and_carry_their_time():
+    frame = simulated_frame(10).iloc[np.tile(np.arange(10), 3)].assign(year=np.repeat([2001, 2002, 2005], 10))
+    table = r2d2core.simulate_data(frame, coords=("east", "north"), time="year", r2=0.5)
+    assert table["time"].tolist() == frame["year"].tolist()
+    changes = np.diff(table["signal"].to_numpy().reshape(3, 10), axis=0)
+    assert (changes.std(axis=1) > 0.01).all()
+
+
 def test_simulated_counts_have_their_r2_at_the_baseline_and_an_unreachable_one_is_named():
     frame = simulated_frame(20, 1, family="poisson")
     table = r2d2core.simulate_data(frame, simulated_spec(frame, baseline=0.5), r2=[0.3, 0.8])
