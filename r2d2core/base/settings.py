@@ -1,4 +1,4 @@
-"""`FitSettings`: how a model is sampled, and `Progress`: how far the sampling has got."""
+"""`FitSettings`: how a model is sampled."""
 
 from typing import Literal
 
@@ -6,6 +6,10 @@ from pydantic import Field
 
 from r2d2core.base import limits
 from r2d2core.base.options import Options
+
+_SOLVER_ADDED_IN_FORMAT = {"sparse": 2, "kronecker": 2}
+_NEEDS_WHOLE_MATRICES = {"gibbs": "The paper's Gibbs sampler needs whole matrices. Use the sampler 'collapsed'."}
+"""It stands beside the setting, because the solvers are chosen in a layer that cannot import the samplers."""
 
 
 class FitSettings(Options):
@@ -44,3 +48,13 @@ class FitSettings(Options):
     )
     cores: int | None = Field(default=None, ge=1, le=1024, description="Cores to use. Default: all.")
     scheduler: str | None = Field(default=None, description="Address of a Dask scheduler to run the work on.")
+
+    @property
+    def format(self) -> int:
+        """The earliest format of run folder that can hold them."""
+        return _SOLVER_ADDED_IN_FORMAT.get(self.solver, 1)
+
+    @property
+    def need_of_whole_matrices(self) -> str | None:
+        """Why the chosen sampler can use no sparse solver, and the remedy; or None if it can."""
+        return _NEEDS_WHOLE_MATRICES.get(self.sampler)

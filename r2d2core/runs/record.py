@@ -60,7 +60,7 @@ class Result(Stored):
 
 def new_record(spec: ModelSpec, settings: FitSettings, table: Table, design: Design, name: str = "") -> Record:
     return Record(
-        format=max(spec.format, 2 if table.rasters or not design.sites.has_rows.all() else 1),
+        format=max(spec.format, settings.format, 2 if table.rasters or not design.sites.has_rows.all() else 1),
         name=clean_name(name.strip() or f"{design.response.label}, {PRIORS[spec.prior].run_words(spec)}"),
         created=datetime.now(UTC),
         data_name=table.name,

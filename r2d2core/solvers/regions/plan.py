@@ -39,8 +39,8 @@ class RegionPlan:
     def obstacle(self, model: Model, settings: FitSettings) -> str | None:
         if not isinstance(model.kernel, MarkovKernel):
             return f"The kernel '{model.spec.kernel}' has no sparse inverse. Use the Leroux kernel, with regions."
-        if settings.sampler == "gibbs":
-            return "The paper's Gibbs sampler needs whole matrices. Use the sampler 'collapsed'."
+        if (needed := settings.need_of_whole_matrices) is not None:
+            return needed
         return None
 
     def working_bytes(self, model: Model, settings: FitSettings) -> float:

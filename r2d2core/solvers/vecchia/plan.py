@@ -30,8 +30,8 @@ class VecchiaPlan:
 
     def obstacle(self, model: Model, settings: FitSettings) -> str | None:
         spec, sites, fields = model.spec, len(model.design.sites), len(model.fields)
-        if settings.sampler == "gibbs":
-            return "The paper's Gibbs sampler needs whole matrices. Use the sampler 'collapsed'."
+        if (needed := settings.need_of_whole_matrices) is not None:
+            return needed
         if not model.kernel.by_distance:
             return (
                 f"The kernel '{spec.kernel}' is not a function of distance, so near sites do not stand in for far "
