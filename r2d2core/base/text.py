@@ -14,12 +14,12 @@ def quote(value: object) -> str:
     return f"'{text}'" if len(text) <= _LONGEST_QUOTE else f"'{text[:_LONGEST_QUOTE]}…'"
 
 
-def listing(items: Sequence[Any] | np.ndarray, most: int = 8, total: int | None = None) -> str:
+def listing(items: Sequence[Any] | np.ndarray, most: int = 8, total: int | None = None, last: str = "and") -> str:
     """'a, b and c', or 'a, b and 7 more'."""
     shown = [str(item) for item in items[:most]]
     if (rest := (len(items) if total is None else total) - len(shown)) > 0:
         shown.append(f"{rest:,} more")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def quoted(items: Iterable[object], most: int = 8) -> str:

@@ -5,7 +5,7 @@ A spec may hold them, so that a change of prior and back again loses nothing.
 
 from collections import defaultdict
 
-from r2d2core.base.text import quoted
+from r2d2core.base.text import listing, quoted
 from r2d2core.model.kernels import KERNELS
 from r2d2core.model.prior import RANGE_SETTINGS
 from r2d2core.model.spec import ModelSpec
@@ -30,7 +30,7 @@ def idle_warnings(spec: ModelSpec) -> list[str]:
         for choice in ("prior", "family", "kernel"):
             takers = [key for key, variant in (spec.registry_of(choice) or {}).items() if name in variant.settings]
             if takers and getattr(spec, choice) not in takers:
-                idle[f"the {choice} {' or '.join(map(repr, takers))}"].append(name)
+                idle[f"the {choice} {listing([repr(key) for key in takers], last='or')}"].append(name)
     return [f"Not used, because this needs {need}: {quoted(names)}." for need, names in idle.items()]
 
 

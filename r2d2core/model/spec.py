@@ -279,8 +279,8 @@ class ModelSpec(Options):
         if misplaced := [name for name in ROW_SETTINGS if name not in family.settings and not self._is_default(name)]:
             instead = f" Give each row's effort as its {family.size_setting} instead." if family.size_setting else ""
             raise ValueError(
-                f"The setting '{misplaced[0]}' describes a row's normal noise, and the {family.words.title} family has "
-                f"none. Choose the Gaussian family, with a transform if need be, or leave it out."
+                f"The setting '{misplaced[0]}' needs normal noise, and the {family.words.title} family has none. "
+                "Choose the Gaussian family, with a transform if need be, or leave the setting out."
                 + (instead if misplaced[0] == "weights" else "")
             )
         if self.detection_limit is not None and not self.censored:

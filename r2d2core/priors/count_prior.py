@@ -43,8 +43,8 @@ class CountPrior(R2D2Prior):
     def __init__(self, model: Model) -> None:
         if model.spec.construction == "exact":
             raise InputError(
-                "The exact construction exists for measurements only. Choose the construction 'published', with a "
-                "beta prior: for counts it matches R² by simulation, and shows how close it comes."
+                f"The {model.family.words.title} family has no exact construction. Choose the construction "
+                "'published', with a beta prior: here it matches R² by simulation, and shows how close it comes."
             )
         super().__init__(model)
         self.model, self.baseline, self.needs_moments = model, baseline_rate(model), False

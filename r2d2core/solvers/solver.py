@@ -196,7 +196,7 @@ def _choose_for_time(model: Model, settings: FitSettings) -> str:
     if (asked := SOLVERS.get(settings.solver)) in able:
         return settings.solver
     if asked is not None and able:
-        problem = obstacles.get(asked, "It takes no time.")
+        problem = obstacles.get(asked, "It is for a model without a time column.")
         raise InputError(f"The {asked.label} solver cannot fit this model. {problem} Or choose the solver 'auto'.")
     if not able:
         raise InputError(

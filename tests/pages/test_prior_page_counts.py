@@ -28,7 +28,7 @@ def test_the_page_shows_the_match_and_says_when_there_is_none(app, counts):
 
 def test_the_exact_construction_is_refused_with_a_way_back(app, counts):
     counts.spec.update(construction="exact")
-    assert "measurements only" in words(show(app, "prior").error)
+    assert "no exact construction" in words(show(app, "prior").error)
     assert not next(button for button in app.button if button.label.startswith("Reset")).click().run().error
 
 

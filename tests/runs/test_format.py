@@ -9,10 +9,12 @@ import pytest
 import xarray
 
 import r2d2core
+from r2d2core.base.settings import FitSettings
 from r2d2core.model.data.build import build_design
 from r2d2core.model.spec import ModelSpec
 from r2d2core.runs import layout
 from r2d2core.runs.design_file import load_design, save_design
+from r2d2core.runs.record import new_record
 from r2d2core.tables.reading import read_table
 from tests.factories import grid_regions, simulated_design
 from tests.runs.helpers import FORMAT_1
@@ -48,6 +50,12 @@ def test_the_promised_files_and_columns_are_there(saved):
     assert record["format"] == 1 and record["settings"]["seed"] == 1
     assert set(record["spec"]) == set(json.loads((FORMAT_1 / layout.RECORD).read_bytes())["spec"])
     assert result["versions"]["numpy"] == np.__version__
+
+
+@pytest.mark.parametrize(("solver", "version"), [("vecchia", 1), ("sparse", 2)])
+def test_naming_a_solver_that_the_first_release_lacks_raises_the_format(solver, version):
+    fit = r2d2core.load(FORMAT_1)
+    assert new_record(fit.spec, FitSettings(solver=solver), fit.table, fit.posterior.design).format == version
 
 
 def test_the_netcdf_file_has_the_draws_in_arvizs_layout(saved):

@@ -2,6 +2,7 @@
 
 from string import ascii_uppercase
 
+import numpy as np
 import streamlit as st
 
 from pages.parts.caching import cached
@@ -10,6 +11,8 @@ from pages.parts.prior.statements import BELIEF, standing, state
 from pages.parts.prior.view import PriorView
 from pages.parts.text import explained, md
 from pages.parts.widgets import chart, synced
+from r2d2core.base.arrays import Ints
+from r2d2core.model.design import Design
 from r2d2core.present.plots.prior import simulated_data_maps
 from r2d2core.priors.asking.pictures import Simulated, simulate_data
 from r2d2core.priors.asking.quantiles import from_plausible
@@ -57,17 +60,26 @@ def show_maps(view: PriorView) -> None:
     with explained(stop=False):
         simulated, family = _simulated(view), view.model.family
         titles = [f"{letter}: R² {r2:g}" for letter, r2 in zip(ascii_uppercase, simulated.r2, strict=False)]
-        figure = simulated_data_maps(view.design.sites, dict(zip(titles, simulated.response, strict=True)))
+        rows, when = _one_time(view.design)
+        figure = simulated_data_maps(view.design.sites, dict(zip(titles, simulated.response, strict=True)), rows)
         chart(figure, key="prior-pictures")
         with st.container(horizontal=True, vertical_alignment="center"):
             what = f"Simulated {family.words.mean}s" if family.simulated_r2 else "Simulated values"
             what += f" on the {family.r2_scale} scale" if family.r2_scale else ""
             st.caption(
-                f"{what} at these sites, with one pattern under less and less noise. Covariates that change from "
-                f"site to site look like noise on a map. {md(' '.join(simulated.notes))}"
+                f"{what} at these sites{md(when)}, with one pattern under less and less noise. Covariates that change "
+                f"from site to site look like noise on a map. {md(' '.join(simulated.notes))}"
             )
             example = {_EXAMPLE: st.session_state.get(_EXAMPLE, 0) + 1}
             st.button("Another example", on_click=st.session_state.update, args=(example,))
+
+
+def _one_time(design: Design) -> tuple[Ints | slice, str]:
+    """The rows of the time that has most, and its words. A site's average over all times would hide the noise."""
+    if (timeline := design.timeline) is None:
+        return slice(None), ""
+    fullest = int(np.bincount(timeline.index).argmax())
+    return np.flatnonzero(timeline.index == fullest), f" at one time ({timeline.labels[fullest]})"
 
 
 def _simulated(view: PriorView) -> Simulated:

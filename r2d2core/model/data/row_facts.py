@@ -170,7 +170,9 @@ class RowColumns:
 
 def _read_beside(table: Table, spec: ModelSpec, name: str) -> Numbers:
     if spec.response in table and table.find(name) == table.find(spec.response):
-        raise InputError(f"{quote(name)} is the response, so it cannot be its own weight, error or limit too.")
+        raise InputError(
+            f"{quote(name)} is the response, so it cannot be its own weight, error or limit too. Choose another column."
+        )
     return read_numbers(table, name)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import plotly.graph_objects as go
 
-from r2d2core.base.arrays import Floats
+from r2d2core.base.arrays import Floats, Ints
 from r2d2core.base.text import number
 from r2d2core.geo.frame import MapFrame
 from r2d2core.geo.sites import Sites
@@ -68,9 +68,13 @@ def effect_map(sites: Sites, title: str, effect: Floats, label: str) -> go.Figur
     )
 
 
-def simulated_data_maps(sites: Sites, panels: Mapping[str, Floats]) -> go.Figure:
-    """From a value for each row. The colours are ranks within each map, so that only the pattern differs."""
-    ranks = {title: _ranks(site_means(sites, values)) for title, values in panels.items()}
+def simulated_data_maps(sites: Sites, panels: Mapping[str, Floats], rows: Ints | slice = slice(None)) -> go.Figure:
+    """From a value for each row, of which only `rows` are shown.
+
+    The colours are ranks within each map, so that only the pattern differs.
+    """
+    shown = replace(sites, index=sites.index[rows])
+    ranks = {title: _ranks(site_means(shown, values[rows])) for title, values in panels.items()}
     figure = site_maps(sites, ranks, "Rank", limits=(0, 1), columns=3, panel_height=250)
     if MapFrame(sites).is_wide:
         figure.update_layout(height=480)
@@ -101,5 +105,6 @@ def distance_circles(sites: Sites, low: float, middle: float, high: float) -> go
 
 
 def _ranks(values: Floats) -> Floats:
-    """From 0 to 1. Equal values, such as counts of zero, share the lowest of their ranks."""
-    return np.searchsorted(np.sort(values), values) / max(len(values) - 1, 1)
+    """From 0 to 1. Equal values, such as counts of zero, share the lowest of their ranks. NaN stays NaN."""
+    known = np.isfinite(values)
+    return np.where(known, np.searchsorted(np.sort(values[known]), values) / max(known.sum() - 1, 1), np.nan)

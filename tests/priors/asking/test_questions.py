@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 import r2d2core
 from r2d2core.model.components import build_model
 from r2d2core.model.kernel_prior import KernelPrior
+from r2d2core.present.plots.prior import simulated_data_maps
 from r2d2core.priors.asking.earlier import from_r2_draws
 from r2d2core.priors.asking.location import from_distance, unrelated_distance
 from r2d2core.priors.shares import draw_log_shares
@@ -161,3 +162,10 @@ def test_simulated_counts_have_their_r2_at_the_baseline_and_an_unreachable_one_i
         assert np.average(rate, weights=size) == pytest.approx(0.5)
     with pytest.warns(UserWarning, match="cannot reach an R² of 0.9"):
         assert set(r2d2core.simulate_data(frame, simulated_spec(frame, baseline=0.002), r2=[0.1, 0.9])["r2"]) == {0.1}
+
+
+def test_a_picture_leaves_out_the_sites_that_have_none_of_its_rows():
+    sites = random_model().design.sites
+    figure = simulated_data_maps(sites, {"A": np.arange(float(len(sites.index)))}, np.unique(sites.index, True)[1][:5])
+    colours = np.concatenate([trace.marker.color for trace in figure.data if np.ndim(trace.marker.color) == 1])
+    np.testing.assert_allclose(np.sort(colours[np.isfinite(colours)]), np.linspace(0, 1, 5), atol=1e-3)

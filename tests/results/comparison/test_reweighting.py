@@ -97,7 +97,7 @@ def test_counts_agree_with_a_refit():
     np.testing.assert_allclose(Reweighter(flat.posterior).log_ratios(low.spec), (new - old).ravel(), atol=1e-9)
     narrow = Reweighter(flat.posterior).to(BeliefChanges(a=500, b=500))
     assert "cannot be reached" in narrow.warnings[0] and not flat.reweight(a=1.1).warnings
-    with pytest.raises(r2d2core.InputError, match="measurements only"):
+    with pytest.raises(r2d2core.InputError, match="no exact construction"):
         flat.reweight(construction="exact")
 
 
