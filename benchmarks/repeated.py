@@ -5,7 +5,8 @@ repository. Each fit has the default priors, on one core. That of Glasgow stops 
 """
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,12 +33,12 @@ def repeated(folder: Path, names: Sequence[str], seeds: Sequence[int]) -> Iterat
         yield from CASES[name](folder, seeds[0])
 
 
-def _ozone(folder: Path, seed: int) -> Iterator[Figure]:
+def _ozone(folder: Path, seed: int, *, covariates: list[str]) -> Iterator[Figure]:
     """Each station is held out once, on all its days, in random folds."""
     rows = pd.read_csv(folder / "ny_ozone.csv").dropna().reset_index(drop=True)
     sites, observed = build_sites(rows[list(_PLACE)].to_numpy(), geographic=True), rows["o8hrmax"]
     rows["fold"] = (np.random.default_rng(seed).permutation(len(sites)) % _FOLDS)[sites.index]
-    model: dict[str, Any] = {"response": "o8hrmax", "covariates": _WEATHER, "coords": _PLACE, "time": "date"}
+    model: dict[str, Any] = {"response": "o8hrmax", "covariates": covariates, "coords": _PLACE, "time": "date"}
     parts = []
     for _, held in rows.groupby("fold"):
         fit = r2d2core.fit(rows.drop(held.index), **model, cores=1, seed=seed)
@@ -46,8 +47,8 @@ def _ozone(folder: Path, seed: int) -> Iterator[Figure]:
     squares = np.square(ours["mean"] - observed)
     yield Figure(f"{len(rows):,} rows at {len(sites)} stations: RMSE", np.sqrt(squares.mean()))
     yield Figure("95% coverage", observed.between(ours["q2.5"], ours["q97.5"]).mean())
-    for name, covariates in {"ordinary kriging": [], "kriging with the covariates": _WEATHER}.items():
-        theirs = np.square(_kriged_daily(rows, sites.points[sites.index], covariates) - observed)
+    for name, known in {"ordinary kriging": [], "kriging with the covariates": _WEATHER}.items():
+        theirs = np.square(_kriged_daily(rows, sites.points[sites.index], known) - observed)
         yield Figure(f"{name}, each day alone: RMSE", np.sqrt(theirs.mean()))
         yield Figure("ours over that", np.sqrt(squares.mean() / theirs.mean()), high=1)
         yield Figure("stations that we predict better", ((squares - theirs).groupby(sites.index).sum() < 0).sum())
@@ -106,4 +107,8 @@ def _glasgow(folder: Path, seed: int) -> Iterator[Figure]:
     yield Figure(f"lag-one correlation of both fields ({low:.2f} to {high:.2f}; theirs {_LAG_ONE})", median)
 
 
-CASES = {"ozone": _ozone, "glasgow": _glasgow}
+CASES: dict[str, Callable[[Path, int], Iterator[Figure]]] = {
+    "ozone": partial(_ozone, covariates=_WEATHER),
+    "ozone-alone": partial(_ozone, covariates=[]),
+    "glasgow": _glasgow,
+}
