@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.measuring import Parts
 from r2d2core.base.errors import InputError
 
-SUITES = ("speed", "prediction", "scale", "counts", "censoring", "prior_page", "smooths", "over_time")
+SUITES = ("speed", "prediction", "scale", "counts", "censoring", "prior_page", "smooths", "over_time", "areas")
 ON_REAL_DATA = ("gallery", "surveys", "records", "repeated")
 
 

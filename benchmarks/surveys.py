@@ -1,9 +1,10 @@
 """The families and censoring, on real surveys: `python -m benchmarks surveys FOLDER [CASE ...]`.
 
-FOLDER holds pcod.csv, yelloweye.csv and missouri_tcdd.csv, which belong to others and are not in this repository. Each
-case is fitted on one core, to 400 bulk and tail effective draws. Times are CPU seconds.
+FOLDER holds pcod.csv, pcod_grid.csv, yelloweye.csv and missouri_tcdd.csv, which belong to others and are not in
+this repository. Each case is fitted on one core, to 400 bulk and tail effective draws. Times are CPU seconds.
 """
 
+import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -88,6 +89,18 @@ def _agreement(folder: Path, seed: int) -> Iterator[Figure]:
     yield Figure("Monte Carlo sd of that gap", error[gaps.idxmax()])
 
 
+def _cod_index(folder: Path, seed: int) -> Iterator[Figure]:
+    """Densities are in kg per km², and the grid's cells are 2 km wide. It reaches shallower water than any tow."""
+    fit, grid = _fit(folder / "pcod.csv", seed, _COD | {"formula": _BY_YEAR}), pd.read_csv(folder / "pcod_grid.csv")
+    depths = fit.table.frame["depth"]
+    for name, cells in (("all cells", grid), ("towed depths", grid[grid["depth"].between(depths.min(), depths.max())])):
+        started = time.process_time()
+        index = fit.areas(grid=cells, over="year").table.set_index("year")
+        yield Figure(f"{name} ({len(cells):,}): seconds for the index", time.process_time() - started)
+        for year, (median, low, high) in (index[["total_median", "total_q2.5", "total_q97.5"]] / 1000).iterrows():
+            yield Figure(f"{year}: tonnes (95% from {low:,.0f} to {high:,.0f})", median)
+
+
 def _fit(table: pd.DataFrame | Path, seed: int, settings: dict[str, Any]) -> r2d2core.Fit:
     return r2d2core.fit(table, cores=1, seed=seed, target_ess=_EFFECTIVE_DRAWS, **settings)
 
@@ -102,6 +115,7 @@ CASES = {
     "rockfish-distinct": partial(_timed, "yelloweye.csv", 2, _ROCKFISH, distinct=True),
     "sdmtmb": partial(_beside_sdmtmb, coarse=False),
     "sdmtmb-coarse": partial(_beside_sdmtmb, coarse=True),
+    "cod-index": _cod_index,
     "agreement": _agreement,
     "cod-by-year": partial(
         _timed, "pcod.csv", 10, _COD | {"formula": _BY_YEAR, "time": "year", "space_time": "independent"}
