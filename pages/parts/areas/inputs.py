@@ -57,7 +57,9 @@ def forget_other_data(workspace: Workspace, opened: OpenRun, settings: Draft) ->
     if workspace.state.section(_SECTION).get(settings.name) != subject:
         settings.reset("by", "weights", "over", "threshold", "area_unit", "cell_size", "crs", "times")
         workspace.state.replace({_HELD: {}})
-        settings.update(over=next(iter(_times(opened)), None))
+        model = opened.posterior.model  # The rates of regions are added up by their own exposure.
+        weights = None if model.kernel.reaches_new_sites else model.family.size_column(model.spec)
+        settings.update(over=next(iter(_times(opened)), None), weights=weights)
         _remember(workspace, settings.name, subject)
 
 

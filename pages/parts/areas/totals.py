@@ -82,7 +82,8 @@ def _request(workspace: Workspace, opened: OpenRun) -> None:
 
 
 def _show(opened: OpenRun, areas: Areas, key: tuple[str, int | None]) -> None:
-    st.markdown(md(area_sentence(areas)))
+    flagged = " :orange[**Some figures are flagged; see below.**]" if (areas.facts["flags"] != "").any() else ""
+    st.markdown(md(area_sentence(areas)) + flagged)
     if len(areas.table) > 1:
         _figures(areas, str(key))
     show_warnings(areas.warnings)

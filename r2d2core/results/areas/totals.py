@@ -28,6 +28,7 @@ from r2d2core.tables.table import Table
 
 _AREA_UNITS = {"m2": ("m²", 1.0), "ha": ("ha", 1e4), "km2": ("km²", 1e6), "acre": ("acres", 4046.8564224)}
 """Each in words, and in square metres."""
+_SMOOTHEST = 2.5
 _MOST_VALUES = 50_000_000
 """Areas times times times draws, at eight bytes each."""
 
@@ -141,6 +142,12 @@ def _meaning(model: Model, plan: AreaPlan) -> list[str]:
     return notes
 
 
+def _is_very_smooth(posterior: Posterior) -> bool:
+    """Such a field is fixed by distant values, which the neighbours of a sequential simulation leave out."""
+    stated = getattr(posterior.model.kernel, "smoothness", 0.0)
+    return bool(np.median(posterior.draws.get("nu", stated)) > _SMOOTHEST)
+
+
 def _doubts(posterior: Posterior, plan: AreaPlan, facts: pd.DataFrame) -> list[str]:
     cells, doubts = plan.cover.cells, []
     if cells.shapes is None and plan.settings.weights is None:
@@ -157,6 +164,11 @@ def _doubts(posterior: Posterior, plan: AreaPlan, facts: pd.DataFrame) -> list[s
         doubts.append(
             "With heavy-tailed errors on a log scale the response has no finite mean. Each cell counts by its median, "
             "so the totals are too low for a sum of measurements. The family 'gamma' models the mean itself."
+        )
+    if _is_very_smooth(posterior):
+        doubts.append(
+            "With so smooth a kernel the joint draws scatter too much, so these intervals may be too wide. The Matérn "
+            "kernel with nu of 2.5 or less has no such fault."
         )
     if not posterior.convergence.converged:
         doubts.append("The fit has not converged, so these figures are provisional.")
