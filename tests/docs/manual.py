@@ -19,10 +19,11 @@ def code(page, language):
     return [block for kind, block in FENCE.findall(text(page)) if kind == language]
 
 
-def run_commands(page):
+def run_commands(page, **more):
+    """`more` has further flags for the command of each name."""
     for line in "".join(code(page, "sh")).replace("\\\n", " ").splitlines():
         program, *arguments = shlex.split(line)
-        assert (program, main(arguments)) == ("r2d2", 0), line
+        assert (program, main([*arguments, *more.get(arguments[0], [])])) == ("r2d2", 0), line
 
 
 def prose(page):

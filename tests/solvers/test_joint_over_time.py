@@ -11,6 +11,7 @@ from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.model.kernels.separable import TAU
 from r2d2core.model.timeline import at_times
 from r2d2core.solvers.solver import build_solver
+from tests.chance import LIMIT
 from tests.time_designs import timed_model
 
 DRAWS = 4000
@@ -49,4 +50,4 @@ def test_means_over_areas_and_their_changes_have_the_exact_variance(layout, solv
         )
         exact = np.diag(sums @ (own - across @ np.linalg.pinv(among, hermitian=True) @ across.T) @ sums.T)
         found = np.square(drawn[:, number] @ sums.T).mean(axis=0)
-        assert found == pytest.approx(exact, rel=5 * np.sqrt(2 / DRAWS), abs=1e-5), field.name
+        assert found == pytest.approx(exact, rel=LIMIT * np.sqrt(2 / DRAWS), abs=1e-5), field.name

@@ -9,6 +9,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import r2d2core
+from tests.chance import LIMIT
 from tests.results.areas.known import draw_cells_independently, lattice
 from tests.results.prediction.fits import quick_fit, quietly
 
@@ -57,6 +58,6 @@ def test_totals_are_calibrated_and_those_of_independent_cells_are_not(family, mo
     )
 
     totals = quietly(fit.areas, grid=cells, by="district", weights="people").totals
-    assert strays(truth, totals).max() < 5
+    assert strays(truth, totals).max() < LIMIT
     draw_cells_independently(monkeypatch)
-    assert strays(truth, quietly(fit.areas, grid=cells, by="district", weights="people").totals)[1] > 5
+    assert strays(truth, quietly(fit.areas, grid=cells, by="district", weights="people").totals)[1] > LIMIT

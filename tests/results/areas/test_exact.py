@@ -10,11 +10,12 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import r2d2core
+from tests.chance import LIMIT
 from tests.results.areas.known import draw_cells_independently, lattice, polygons, with_fixed_variances
 from tests.results.prediction.fits import quietly
 
 NOISE, SILL, RANGE, VAGUE, DRAWS = 0.05, 0.6, 450.0, 1e4, 3000
-ERROR = 5 / np.sqrt(DRAWS)
+ERROR = LIMIT / np.sqrt(DRAWS)
 
 
 @pytest.fixture(scope="module")
@@ -92,5 +93,5 @@ def test_each_proposed_site_is_the_best_next_one_and_has_the_exact_gain(fit, goa
         chosen.append(min(range(len(cells)), key=lambda cell: np.inf if cell in chosen else variance([*chosen, cell])))
         assert [site.x, site.y] == places[chosen[-1]].tolist()
         assert site.gain == pytest.approx(1 - variance(chosen) / variance([]), rel=1e-3)
-    assert found["random_mean"][0] == pytest.approx(gains.mean(), abs=5 * gains.std() / np.sqrt(200))
+    assert found["random_mean"][0] == pytest.approx(gains.mean(), abs=LIMIT * gains.std() / np.sqrt(200))
     assert (found["gain"] > found["random_mean"]).all()

@@ -11,6 +11,7 @@ from r2d2core.model.families import FAMILIES
 from r2d2core.results.areas.expected import expected_response
 from r2d2core.results.prediction.draws import Draws
 from r2d2core.tables.reading import read_table
+from tests.chance import LIMIT
 from tests.factories import simulated_frame, simulated_spec
 
 COUNT = 200_000
@@ -35,4 +36,6 @@ def test_the_expected_response_is_the_mean_of_new_observations(choices):
     eta = np.full((1, COUNT), 0.4)
     own = 0.0 if family.has_noise else np.sqrt(draws.scatter) * rng.standard_normal(COUNT)
     new = UNDONE[spec.transform](draws.family.draw(rng, eta + own, np.ones_like(eta), scale**2 * draws.sigma2))
-    assert expected_response(draws, eta[:, :1]).item() == pytest.approx(new.mean(), abs=5 * new.std() / np.sqrt(COUNT))
+    assert expected_response(draws, eta[:, :1]).item() == pytest.approx(
+        new.mean(), abs=LIMIT * new.std() / np.sqrt(COUNT)
+    )

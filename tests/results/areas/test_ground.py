@@ -79,6 +79,12 @@ def test_no_site_is_proposed_outside_the_boundary():
     assert set(zip(found["east"], found["north"], strict=True)) == {(150, 150), (150, 250), (250, 150), (250, 250)}
 
 
+def test_a_very_smooth_kernel_is_warned_of():
+    smooth = quick_fit(simulated_frame(20, 0), kernel="squared-exponential", chains=1, draws=50)
+    warned = ["so smooth" in " ".join(quietly(fit.areas, cells=20).warnings) for fit in (smooth, fit_on("lonlat"))]
+    assert warned == [True, False]
+
+
 def test_scattered_rows_give_means_and_no_totals():
     table = (found := quietly(grouped_fit().areas, grid=simulated_frame(20, levels=4))).table
     assert "no regular grid" in " ".join(found.warnings)

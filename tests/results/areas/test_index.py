@@ -9,6 +9,7 @@ import rasterio
 
 import r2d2core
 from r2d2core.model.samples import SAMPLES
+from tests.chance import LIMIT
 from tests.factories import grid_regions, simulated_frame
 from tests.results.areas.known import lattice, polygons
 from tests.results.prediction.fits import quick_fit, quietly
@@ -33,7 +34,7 @@ def test_a_polygon_takes_every_raster_cell_that_it_cuts_even_beside_one_far_away
         with rasterio.open(path) as raster:
             cells[name] = np.ravel(list(raster.sample(cells[["easting", "northing"]].to_numpy())))
     same = quietly(fit.areas, polygons(near, crs=32613), grid=cells, times=2023)
-    assert found["mean"][0] == pytest.approx(same.table["mean"][0], abs=5 * found["sd"][0] * np.sqrt(2 / 50))
+    assert found["mean"][0] == pytest.approx(same.table["mean"][0], abs=LIMIT * found["sd"][0] * np.sqrt(2 / 50))
     assert found["area"][0] == pytest.approx(300 * 700) == same.table["area"][0]
 
 
