@@ -56,7 +56,9 @@ def _small_pieces(shapes: np.ndarray, longest: float) -> tuple[np.ndarray, Ints]
     small = counts.max(axis=1) == 1
     pieces, whole = [shapes[small]], [np.flatnonzero(small)]
     for number in np.flatnonzero(~small):
-        east, north = (np.linspace(*bounds[number, :, axis], counts[number, axis] + 1) for axis in (0, 1))
+        east, north = (
+            np.linspace(*ends) for ends in zip(bounds[number, 0], bounds[number, 1], counts[number] + 1, strict=True)
+        )
         cut = shapely.intersection(shapes[number], shapely.box(east[:-1], north[:-1, None], east[1:], north[1:, None]))
         pieces.append(cut[shapely.area(cut) > 0])
         whole.append(np.full(len(pieces[-1]), number))

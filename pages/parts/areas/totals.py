@@ -1,5 +1,7 @@
 """The tab of means and totals: what to add up, and the run's latest result."""
 
+from typing import Any
+
 import streamlit as st
 
 from pages.parts.areas.inputs import (
@@ -38,6 +40,7 @@ from r2d2core.runs.kinds.areas import AREAS
 _UNITS = {"m2": "m²", "ha": "Hectares", "km2": "km²", "acre": "Acres"}
 _MOST_SHOWN_ROWS = 2000
 _FIRST_LINES = 3
+_UNLABELLED: dict[str, Any] = {"label_visibility": "collapsed"}
 
 
 def totals_tab(subject: tuple[Workspace, OpenRun]) -> None:
@@ -88,7 +91,7 @@ def _show(opened: OpenRun, areas: Areas, key: tuple[str, int | None]) -> None:
         _figures(areas, str(key))
     show_warnings(areas.warnings)
     if choices := references(areas):
-        options = {"placeholder": "Compare with an area or a time", "label_visibility": "collapsed", "width": 320}
+        options: dict[str, Any] = {"placeholder": "Compare with an area or a time", "width": 320} | _UNLABELLED
         if against := st.selectbox("Compare with", choices, None, key=f"areas-against-{key}", **options):
             areas = cached(Areas.against, (key, against), entries=4)(areas, against)
     export_menu(opened, areas, "areas")
@@ -101,21 +104,24 @@ def _show(opened: OpenRun, areas: Areas, key: tuple[str, int | None]) -> None:
 def _figures(areas: Areas, key: str) -> None:
     names, labels, timed, many = list(quantities(areas)), areas.periods.labels, len(areas.periods) > 1, areas.names[1:]
     mapped, period = bool(many) and areas.sites is not None, len(labels) - 1
-    hidden = {"label_visibility": "collapsed"}
     with row():
         first = TOTAL if timed and TOTAL in names else names[0]
-        quantity = st.segmented_control("Show", names, default=first, required=True, key=f"areas-show-{key}", **hidden)
+        quantity = st.segmented_control(
+            "Show", names, default=first, required=True, key=f"areas-show-{key}", **_UNLABELLED
+        )
         quantity, chosen = quantity or first, [0]
         if timed and mapped:
-            period = labels.index(st.selectbox("Time", labels, period, key=f"areas-time-{key}", width=150, **hidden))
+            period = labels.index(
+                st.selectbox("Time", labels, period, key=f"areas-time-{key}", width=150, **_UNLABELLED)
+            )
         if timed and many:
-            options = {
+            options: dict[str, Any] = {
                 "format_func": areas.names.__getitem__,
                 "max_selections": MOST_LINES,
                 "key": f"areas-lines-{key}",
             }
             chosen = st.multiselect(
-                "Areas", range(len(areas.names)), largest_areas(areas, first, _FIRST_LINES), **options, **hidden
+                "Areas", range(len(areas.names)), largest_areas(areas, first, _FIRST_LINES), **options, **_UNLABELLED
             )
         elif len(areas.names) > MOST_INTERVALS:
             st.caption(f"The 95% intervals are those of the {MOST_INTERVALS} highest areas. The table has them all.")

@@ -70,6 +70,7 @@ def find_cells(
     asked = PredictSettings(crs=crs, hold=settings.hold)
     plan = plan_prediction(unsized, fitted, asked, None if own and not sites.located else table)
     notes += plan.notes[1:]  # The first only says where the rows are from.
+    shapes: np.ndarray | None
     if made is not None:
         cell, positions, shapes = given, grid.frame[list(sites.names)].to_numpy(), made.shapes
     else:

@@ -4,6 +4,7 @@ It is that of a Gaussian model in which each row has the Fisher information of i
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -36,7 +37,9 @@ class _Places:
 def typical(draws: Draws) -> Draws:
     """One draw with each parameter at its median."""
     names = ("sigma2", "variances", "psi", "dispersion")
-    medians = {name: np.median(each, axis=0)[None] for name in names if (each := getattr(draws, name)) is not None}
+    medians: dict[str, Any] = {
+        name: np.median(each, axis=0)[None] for name in names if (each := getattr(draws, name)) is not None
+    }
     return replace(draws.take(slice(1)), **medians)
 
 

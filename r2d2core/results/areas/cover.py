@@ -92,7 +92,7 @@ def build_cover(
     places, column = np.unique(row[kept], return_inverse=True)
     size = len(names) * times, len(places)
     weights = sparse.csr_array(((entries.data * amounts[row])[kept], (unit[kept], column)), shape=size)
-    ground = np.bincount(unit[kept], (entries.data * cells.ground[cell] / repeats)[kept], size[0])
+    ground = np.bincount(unit[kept], (entries.data * cells.ground[cell] / repeats)[kept], size[0]).astype(float)
     whole = members @ cells.ground if shapes is None or cells.shapes is None else ground_areas(shapes, sites)
     covered = ground / np.repeat(np.where(whole > 0, whole, np.inf), times)
     rows = Rows(new.x, new.group_codes, new.sites, np.ones(len(new.x)), new.fitted_site)

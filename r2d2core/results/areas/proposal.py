@@ -47,7 +47,7 @@ class Proposal(PlacedTable):
         return self.chosen
 
     @cached_property
-    def sites(self) -> Sites:  # type: ignore[override]
+    def sites(self) -> Sites:
         return sites_like(self.model.design.sites, self.chosen.iloc[:, 1:3].to_numpy(float))
 
     @property
@@ -122,7 +122,7 @@ def run_proposal(posterior: Posterior, plan: ProposalPlan, progress: Reporter | 
     covariance, notes = predictor_covariance(posterior, draw, rows)
     size = float(np.median(model.size))
     noise = row_noise(draw, eta, np.full(len(rows), size)) + unseen
-    weights = np.bincount(plan.pool, cover.weights.sum(axis=0))
+    weights = np.bincount(plan.pool, cover.weights.sum(axis=0)).astype(float)
     goal = Total(weights * slopes) if settings.goal == "total" else Average(weights)
 
     report(Progress("Trying random sites"))

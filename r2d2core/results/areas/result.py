@@ -76,7 +76,7 @@ class Areas(PlacedTable):
         return find_reference(str(self.settings.against), self.names, self.periods)
 
     @cached_property
-    def table(self) -> pd.DataFrame:  # type: ignore[override]
+    def table(self) -> pd.DataFrame:
         """A row for each area, in order, and with time a row for each of its times."""
         results = _summary(self.means) | _summary(self.totals, "total_")
         if self.shares is not None:
@@ -101,7 +101,7 @@ class Areas(PlacedTable):
         return replace(self, settings=self.settings.replace(against=asked))
 
     @cached_property
-    def sites(self) -> Sites | None:  # type: ignore[override]
+    def sites(self) -> Sites | None:
         """The areas, if they have outlines. One that has none stands at the first that has."""
         if self.outlines is None or not (drawn := shapely.area(self.outlines) > 0).any():
             return None

@@ -53,9 +53,10 @@ def over_time(
         kept = _chosen(periods, settings.times, model)[-1 if last else 0 :]
         given = given[np.isin(codes, kept)]
         return grid.take(given), periods.take(kept), np.searchsorted(kept, codes[given]), given
-    if (periods := asked_periods(model, fitted, settings)).name is None:
+    periods = asked_periods(model, fitted, settings)
+    if (name := periods.name) is None:
         return grid, periods, 0 * given, given
-    periods, name = periods.take(np.array([-1])) if last else periods, periods.name
+    periods = periods.take(np.array([-1])) if last else periods
     if len(periods) * len(grid) > _MOST_ROWS:
         raise InputError(
             f"{counted(len(grid), 'cell')} at {len(periods):,} values of {quote(name)} are over {_MOST_ROWS:,} rows. "

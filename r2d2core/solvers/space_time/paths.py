@@ -55,7 +55,8 @@ class Paths:
             now = np.zeros((len(self.places), columns.stop - columns.start), np.float32)
             carried = np.append(0, kernel.course.correlation(psi, np.diff(self._times))).tolist()
             for kept, cells in zip(carried, self._cells, strict=True):
-                now = kept * now + (1 - kept**2) ** 0.5 * coloured(rng.standard_normal(now.shape, np.float32))
+                white = rng.standard_normal((len(now), now.shape[1]), np.float32)
+                now = kept * now + (1 - kept**2) ** 0.5 * coloured(white)
                 values[cells, columns] = now[self._place[cells]]
         return values
 
