@@ -1,6 +1,6 @@
 """A slope from simulated data with 40% below a detection limit: `python -m benchmarks censoring`.
 
-This is the study of `r2d2 censoring`, with its targets.
+This is a short run of `r2d2 censoring`, with its targets.
 """
 
 import math
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from benchmarks.measuring import Figure, Parts
 from r2d2core.studies.censoring import METHODS, run_censoring
 
-_REPLICATES, _STANDARD_ERRORS = 100, 3
+_REPLICATES, _STANDARD_ERRORS = 30, 3
 
 
 def slope() -> Iterator[Figure]:

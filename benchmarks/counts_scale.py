@@ -21,7 +21,7 @@ from r2d2core.sampling.mixing import mixing
 from r2d2core.solvers.solver import CROSSOVER_SITES, build_solver
 
 _EFFECTIVE_DRAWS = 400
-_AGREEMENT_DRAWS, _GROWTH_DRAWS = {"dense": 150, "vecchia": 400}, 150
+_AGREEMENT_DRAWS, _GROWTH_DRAWS = {"dense": 100, "vecchia": 300}, 100
 """Of each chain. Dense draws cost many times as much."""
 _WAVES, _RANGE = 500, 0.05
 

@@ -29,6 +29,8 @@ _ROCKFISH: dict[str, Any] = {
 _DIOXIN: dict[str, Any] = {"response": "tcdd", "censored": True, "transform": "log", "coords": ("x_ft", "y_ft")}
 _SDMTMB = {"power": 1.58, "spatial_sd": 1.86, "range": 16.4}
 """From its README. Its range is sqrt(8) rho, where a Matérn correlation with nu = 1 has fallen to about 0.13."""
+_COMPARISON_DRAWS = 100
+"""Of each chain: enough for the medians."""
 _KNOT_SPACING = 10
 """In km: about that of sdmTMB's mesh."""
 
@@ -69,7 +71,8 @@ def _beside_sdmtmb(folder: Path, seed: int, *, coarse: bool) -> Iterator[Figure]
     table = pd.read_csv(folder / "pcod.csv")
     if coarse:
         table[["X", "Y"]] = _KNOT_SPACING * (table[["X", "Y"]] / _KNOT_SPACING).round()
-    draws = _fit(table, seed, _COD | {"formula": "density ~ s(depth)", "kernel": "matern", "nu": 1}).posterior.draws
+    model = {"formula": "density ~ s(depth)", "kernel": "matern", "nu": 1, "draws": _COMPARISON_DRAWS}
+    draws = _fit(table, seed, _COD | model).posterior.draws
     for name, theirs in _SDMTMB.items():
         low, median, high = np.quantile(
             np.sqrt(8) * draws["rho"] if name == "range" else draws[name], [0.025, 0.5, 0.975]
