@@ -135,9 +135,7 @@ class Fit:
 
         asked, reading = sort_settings(options, PredictSettings, ReadOptions)
         settings = PredictSettings(**asked)
-        table, outline = (
-            None if each is None else read_table(each, ReadOptions(**reading)) for each in (new, boundary)
-        )
+        table, outline = _tables(reading, new, boundary)
         with other_rasters(self.posterior.model, self.table, raster, ReadOptions(**reading).missing) as fitted:
             plan = plan_prediction(self.posterior.model, fitted, settings, table, outline)
         prediction = run_prediction(self.posterior, plan, progress)

@@ -44,8 +44,9 @@ class ClassicalPrior(Prior):
     def log_density(self, log_sigma2: Floats, log_variances: Floats, moments: Moments | None) -> Floats:
         vague = log_variances[..., self._vague]
         log_sd = (log_variances[..., self._penalised] + self._noise_power * log_sigma2[..., None]) / 2
-        inverse_gamma = -self.spec.variance_shape * vague - self.spec.variance_scale * np.exp(-vague)
-        return inverse_gamma.sum(-1) + (log_sd - np.exp(log_sd + self._log_rate)).sum(-1)
+        with np.errstate(over="ignore"):  # Far out in a tail the density is 0.
+            inverse_gamma = -self.spec.variance_shape * vague - self.spec.variance_scale * np.exp(-vague)
+            return inverse_gamma.sum(-1) + (log_sd - np.exp(log_sd + self._log_rate)).sum(-1)
 
     def draw(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
         """Prior draws of log sigma2 (size,) and log v (size, components)."""

@@ -20,7 +20,7 @@ def site_table(model: Model, trace: Trace) -> pd.DataFrame:
     theta = {name: np.zeros(len(sites)) for name in ("median", "sd", "q2.5", "q97.5", "p_positive")}
     slopes, parts = dict[str, Floats](), dict[str, Floats]()
     if design.timeline is not None:
-        theta = _by_site(whole_field(model, trace.fields), 0.0, design.response.scale)
+        theta |= _by_site(whole_field(model, trace.fields), 0.0, design.response.scale)
     for index, field in enumerate(model.fields):
         if field.slope_of is None and design.timeline is not None:
             parts[f"{field.name}_mean"] = trace.field_mean[index, sites.index] * design.response.scale

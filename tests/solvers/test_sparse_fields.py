@@ -13,6 +13,7 @@ from r2d2core.model.kernels.kernel import Pairs
 from r2d2core.model.spec import ModelSpec
 from r2d2core.solvers.solver import CROSSOVER_SITES, build_solver, choose_solver
 from tests.factories import simulated_design
+from tests.solvers.answers import solver_answers
 
 
 def regions(side, repeats=1, **choices):
@@ -37,31 +38,7 @@ CASES = {
 
 
 def answers(model, solver, neighbours=80):
-    solver, rng = build_solver(model, FitSettings(solver=solver, neighbours=neighbours)), np.random.default_rng(1)
-    fields, sites, rows = len(model.fields), len(model.design.sites), len(model.design)
-    psi, variances, noise = np.array([-1.5, -2.2, 0.4])[:fields], rng.gamma(3, size=fields), rng.lognormal(size=rows)
-    basis, sums = np.column_stack([model.features, model.design.y]), rng.normal(size=(fields, sites, 9))
-    factor, moments, prior = solver.at(psi).factor(variances, noise), solver.at(psi).moments(), solver.field_prior(psi)
-    whitened, posterior, unit = factor.whiten(basis), prior.given(np.sqrt(variances), 1 / noise), np.eye(fields * sites)
-    root, (white, explained) = posterior.expand(unit).reshape(unit.shape), posterior.regress(sums)
-    correlated, mean = prior.correlate(unit.reshape(-1, fields, sites)).reshape(unit.shape), white[:, 0].copy()
-    return {
-        "traces": moments.traces,
-        "products": moments.products,
-        "determinant": factor.log_determinant,
-        "gram": whitened.T @ whitened,
-        "solve": factor.solve(basis),
-        "smooth": factor.smooth(whitened),
-        "diagonal": factor.precision_diagonal(),
-        "prior": correlated.T @ correlated,
-        "posterior": root @ root.T,
-        "jacobian": posterior.log_determinant,
-        "mean": posterior.expand(mean),
-        "explained": explained,
-        "project": posterior.expand(posterior.project(sums[..., 1].copy())),
-        "mahalanobis": posterior.mahalanobis(mean, posterior.expand(mean)),
-        "covariances": posterior.covariances(),
-    }
+    return solver_answers(model, solver, neighbours, np.array([-1.5, -2.2, 0.4])[: len(model.fields)])
 
 
 def errors(model, solver, **options):

@@ -17,7 +17,7 @@ from r2d2core.results.areas.made_cells import make_cells
 from r2d2core.results.areas.outlines import converted, outlines_of
 from r2d2core.results.areas.settings import GridSettings
 from r2d2core.results.areas.times import Periods, asked_periods, over_time
-from r2d2core.results.prediction.own_rows import own_rows
+from r2d2core.results.prediction.own_rows import has_time, own_rows
 from r2d2core.results.prediction.predicting import plan_prediction
 from r2d2core.results.prediction.settings import PredictSettings
 from r2d2core.tables.table import Table, plain
@@ -56,6 +56,7 @@ def find_cells(
     own = grid is None and not model.kernel.reaches_new_sites
     if own:
         grid = own_rows(model, fitted)[0]
+        grid = grid.take(has_time(grid, model.design))  # The fit left such rows out, and said so.
         notes.append("This kernel covers only the places that it was fitted to, so those are the cells.")
     elif grid is None:
         times = 1 if last else len(asked_periods(model, fitted, settings))

@@ -82,3 +82,16 @@ def test_a_run_that_left_them_out_predicts_as_it_did_and_says_so():
     prediction = quietly(r2d2core.Fit(run_fit(SPEC, replace(design, site_names=None), settings), table).predict)
     assert np.flatnonzero(~prediction.predicted).tolist() == EMPTY
     assert any("Fit it again" in note for note in prediction.notes)
+
+
+def test_with_time_a_polygon_that_no_row_matches_is_predicted_and_added_up_at_every_time():
+    polygons = regions()[["name", "geometry"]]
+    names = list(polygons["name"].drop(14))
+    rows = pd.DataFrame({"name": [*names * 2, "r0"], "day": ["2021-03-25"] * 35 + ["2021-03-29"] * 35 + [None]})
+    rows["y"] = np.random.default_rng(1).normal(size=len(rows))
+    model = {"response": "y", "kernel": "leroux", "time": "day", "regions": polygons, "key": "name"}
+    fit = quietly(r2d2core.fit, rows, **model, chains=2, draws=25, cores=1)
+    predicted = quietly(fit.predict).table.query("name == 'r14'")
+    assert predicted["day"].tolist() == ["2021-03-25", "2021-03-29"] and predicted["mean"].notna().all()
+    assert quietly(fit.areas).table["cells"].tolist() == [36, 36]
+    assert [name for name in fit.sites if name.startswith("theta_")][:2] == ["theta_median", "theta_sd"]
