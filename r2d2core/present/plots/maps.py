@@ -199,7 +199,7 @@ def site_maps(
 
 def _colour_axis(layer: Layer) -> dict[str, Any]:
     low, high = layer.scale
-    below = {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom", "len": 0.7, "ypad": 6}
+    below = {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom", "len": 0.7, "ypad": 0}
     bar = {
         "title": {"text": plain(layer.label), "side": "top", "font": {"size": 13}},
         "thickness": 10,
