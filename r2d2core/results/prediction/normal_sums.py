@@ -21,7 +21,8 @@ class NormalSums:
     """Mixtures (draws, rows) whose means and sds are in units of the mixture's sd, and from its mean."""
 
     def __init__(self, means: Floats, sds: Floats, weights: Floats | None) -> None:
-        kind, self._normal = (np.float32, _quick_normal) if weights is None else (np.float64, _exact_normal)
+        kind = np.dtype("float32" if weights is None else "float64")
+        self._normal = _quick_normal if weights is None else _exact_normal
         self._means, self._weights = means.astype(kind), weights
         self._precisions = 1 / np.maximum(sds, 1 / _SHARPEST).astype(kind)
 
