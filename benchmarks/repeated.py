@@ -101,7 +101,7 @@ def _glasgow(folder: Path, seed: int) -> Iterator[Figure]:
     yield Figure("largest R-hat", fit.posterior.convergence.max_r_hat, high=1.01)
     for name, theirs in _CARBAYESST.items():
         low, median, high = fit.summary.loc[f"beta[{name}]", ["q2.5", "median", "q97.5"]]
-        yield Figure(f"CARBayesST's {name}, beside our median of {median:.3g}", theirs, round(low, 4), round(high, 4))
+        yield Figure(f"CARBayesST's {name}, beside our median of {median:.3g}", theirs, round(low, 3), round(high, 3))
     lasting, changing, tau = (fit.draws[name] for name in ("phi[spatial]", "phi[space_time]", "tau"))
     low, median, high = np.quantile((lasting + changing * np.exp(-1 / tau)) / (lasting + changing), [0.025, 0.5, 0.975])
     yield Figure(f"lag-one correlation of both fields ({low:.2f} to {high:.2f}; theirs {_LAG_ONE})", median)
