@@ -78,5 +78,5 @@ def prior_words(spec: ModelSpec) -> str:
 def component_words(name: str) -> str:
     """A variance component's name in plain words."""
     kind, colon, subject = name.partition(":")
-    labels = {key: label for term in TERMS.values() for key, label in term.labels.items()}
-    return labels[kind + colon].format(subject) if kind + colon in labels else name
+    term = next((term for term in TERMS.values() if kind + colon in term.labels), None)
+    return name if term is None else term.labels[kind + colon].format(term.subject_words(subject))

@@ -12,5 +12,5 @@ def test_each_term_has_a_share_and_outlasts_a_change_of_belief(app, workspace, m
     for tab in TABS:
         assert not page.run(tab).app.exception and not page.app.error
         shown += page.text + str(page.sent) + "".join(table.value.to_string() for table in page.app.table)
-    assert "Curve of x1" in shown and "Slopes by group of x2" in shown
+    assert "Curve of x1" in shown and "Slopes of x2 by group" in shown
     assert (list(page["smooth"]), list(page["terms"])) == (["x1"], ["(x2|group)"]) and page["a"] > 1

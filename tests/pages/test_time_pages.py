@@ -47,3 +47,4 @@ def test_the_prior_page_gives_each_field_a_share(app, workspace, monkeypatch):
         assert not page.run(tab).app.exception and not page.app.error
         shown += page.text + str(page.sent) + "".join(table.value.to_string() for table in page.app.table)
     assert "Trend in time" in shown and "Changing spatial effect" in shown
+    assert not page.run(TABS[0]).set("prior-way", "pictures").app.exception and "at one time (2021-03-" in page.text

@@ -25,7 +25,10 @@ class GroupSlopes(LowRank):
 
 
 class RandomSlopes(Term):
-    name, variance_heading, labels = "slopes", "Variance of each set of slopes", {"slope:": "Slopes by group of {}"}
+    name, variance_heading, labels = "slopes", "Variance of each set of slopes", {"slope:": "Slopes of {}"}
+
+    def subject_words(self, subject: str) -> str:
+        return " by ".join(subject.rsplit("|", 1))
 
     def low_rank(self, spec: ModelSpec, design: Design, start: int) -> list[LowRank]:
         parts: list[LowRank] = []

@@ -106,6 +106,10 @@ class Term:
         """For the table of group effects, if the part belongs there."""
         return None
 
+    def subject_words(self, subject: str) -> str:
+        """What follows the prefix of a component's name, as it reads in its label."""
+        return subject
+
     def short_words(self, spec: ModelSpec) -> list[str]:
         """Items for a model's one-line description."""
         return []
