@@ -159,7 +159,7 @@ def _locate(table: Table, spec: ModelSpec) -> Located | None:
     located = locate(table, None if KERNELS[spec.kernel].needs_regions else spec.coords)
     if located is None and KERNELS[spec.kernel].needs_coordinates:
         guess = guess_coordinates(table)
-        hint = f" They look like {quoted(guess)}." if guess else ""
+        hint = f" They look like {quoted(guess)}." if guess else " If the rows are regions, join their polygons."
         raise InputError(f"A spatial model needs coordinates. Choose the two columns that hold them (coords).{hint}")
     return located
 

@@ -25,11 +25,14 @@ from r2d2core.tables.values import (
     read_numbers,
 )
 
-_RESPONSE = re.compile(r"y|z|response|outcome|target|yield|price|value|val|biomass|abundance|richness")
+_RESPONSE = re.compile(
+    r"y|z|response|outcome|target|yield|price|value|val|biomass|abundance|richness|density|catch|cpue"
+)
 _POSITIVES = re.compile(r"(n_?)?(pos|positives?|successes|infected)")
 _TRIALS = re.compile(r"(n_?)?(trials|tested|examined)")
 _COUNTS = re.compile(r"(n_?)?(counts?|cases|deaths|events)([\W_].*)?")
 _EXPOSURE = re.compile(r"(exposure|effort|expected|population|pop|births)([\W_].*)?")
+_OBSERVED, _EXPECTED = re.compile(r"obs(erved)?"), re.compile(r"expected")
 _CALENDAR = re.compile(r"year|yr|yy|month|mm|day|dd|date|time")
 _MOST_COVARIATES = 12
 _MOST_CANDIDATES = 100
@@ -170,7 +173,8 @@ def _count_roles(table: Table, numeric: list[str]) -> dict[str, Any]:
     positives, trials = named(_POSITIVES) or named(_COUNTS), named(_TRIALS)
     if positives and trials and counts(positives) and counts(trials):
         return {"response": positives, "family": "binomial", "trials": trials}
-    if (events := named(_COUNTS)) and counts(events):
+    observed = named(_OBSERVED) if named(_EXPECTED) else None
+    if (events := named(_COUNTS) or observed) and counts(events):
         return {"response": events, "family": "poisson", "exposure": named(_EXPOSURE)}
     return {}
 
@@ -193,6 +197,8 @@ def _redundant(table: Table, names: list[str], response: Numbers, used: np.ndarr
                 why[name] = f"it does not vary where {quote(response.name)} has a value"
             elif np.abs(echoes @ column).max() >= 0.999:
                 why[name] = f"it is nearly {quote(response.name)} again"
+            elif np.array_equal(read_numbers(table, name).values[used], response.values[used] > 0):
+                why[name] = f"it only says whether {quote(response.name)} is above 0"
             else:
                 earlier = np.reshape(list(kept.values()), (len(kept), len(column))).T
                 weights = np.linalg.lstsq(earlier, column)[0]

@@ -53,6 +53,23 @@ def suggest_family(table: Table, spec: ModelSpec) -> Remedy | None:
     return Remedy(sentence, f"Use the {title} family", {"family": name})
 
 
+def suggest_transform(table: Table, spec: ModelSpec) -> Remedy | None:
+    """The logarithm, for skewed amounts with bounds. They cannot have the gamma family, which is otherwise offered."""
+    if not spec.censored or spec.transform != "none" or spec.response not in table:
+        return None
+    values = read_numbers(table, spec.response).values
+    values = values[np.isfinite(values)]
+    if len(values) < _FEWEST_VALUES or not 0 < values.min() < values.max() < 1e100 or not _has_long_tail(values):
+        return None
+    sentence = f"{quote(spec.response)} is always above 0 and has a long upper tail, which suits a logarithm."
+    return Remedy(sentence, "Model its logarithm", {"transform": "log"})
+
+
+def _has_long_tail(values: Floats) -> bool:
+    """Skewed, and not through a few outliers alone."""
+    return bool(stats.skew(values[values <= np.quantile(values, 0.95)]) > _SKEWED / 2 and stats.skew(values) > _SKEWED)
+
+
 def _by_support(values: Floats, spec: ModelSpec) -> tuple[str, str] | None:
     low, high, zeros, counting = values.min(), values.max(), np.mean(values == 0), FAMILIES[spec.family].discrete
     if low < 0:
@@ -71,7 +88,7 @@ def _by_support(values: Floats, spec: ModelSpec) -> tuple[str, str] | None:
         return None
     if low > 0 and high < 1:
         return Beta.name, "lies between 0 and 1, as a proportion does"
-    if stats.skew(values[values <= np.quantile(values, 0.95)]) > _SKEWED / 2 and stats.skew(values) > _SKEWED:
+    if _has_long_tail(values):
         if zeros:
             return Tweedie.name, f"has a long upper tail, and is exactly 0 in {counted(np.sum(values == 0), 'row')}"
         return Gamma.name, "is always above 0 and has a long upper tail"

@@ -5,7 +5,7 @@ import pytest
 
 from r2d2core.base.errors import InputError
 from r2d2core.model.data.build import build_design
-from r2d2core.model.data.suggestion import suggest_family
+from r2d2core.model.data.suggestion import suggest_family, suggest_transform
 from r2d2core.model.spec import ModelSpec
 from r2d2core.tables.reading import read_table
 from tests.factories import simulated_frame
@@ -53,6 +53,16 @@ def test_no_family_is_suggested_that_would_refuse_the_bounds():
     amounts = np.exp(NORMAL)
     assert suggest_family(*inputs(amounts)) is not None
     assert suggest_family(*inputs(np.where(amounts < 0.3, "<0.3", amounts.astype(str)))) is None
+
+
+def test_skewed_amounts_with_bounds_are_offered_the_logarithm_until_it_is_chosen():
+    def bounded(amounts):
+        return inputs(np.where(amounts < 0.3, "<0.3", amounts.astype(str)), censored=True)
+
+    table, spec = bounded(np.exp(NORMAL))
+    assert (changes := suggest_transform(table, spec).changes) == {"transform": "log"}
+    assert suggest_transform(table, spec.replace(**changes)) is None
+    assert suggest_transform(*bounded(NORMAL + 2)) is None
 
 
 @pytest.mark.parametrize(

@@ -69,3 +69,13 @@ def test_every_column_has_a_role_or_a_reason():
         "ph": "its gaps would cost 1 row",
     }
     assert {roles["response"], *roles["coords"], *roles["covariates"], *why} == set(frame)
+
+
+def test_presence_is_no_covariate_of_the_amount_and_observed_goes_with_expected():
+    frame = simulated_frame(60, 1).drop(columns="y")
+    amounts = np.maximum(np.arange(60) % 7 - 2, 0)
+    roles, why = explained_guess(read_table(frame.assign(density=1.5 * amounts, present=np.sign(amounts))))
+    assert (roles["response"], roles["covariates"]) == ("density", ("x1",))
+    assert "is above 0" in why["present"]
+    roles, _ = explained_guess(read_table(frame.assign(observed=amounts, expected=np.linspace(1, 3, 60))))
+    assert (roles["response"], roles["family"], roles["exposure"]) == ("observed", "poisson", "expected")
