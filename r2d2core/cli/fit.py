@@ -35,6 +35,7 @@ def command(
 
     from r2d2core.model.data.build import build_design
     from r2d2core.present.sentences.influence import belief_findings
+    from r2d2core.present.sentences.labels import vast_values
     from r2d2core.results.fitting import run_fit
     from r2d2core.runs.saving import save_run
     from r2d2core.sampling.forecast import forecast_fit
@@ -50,6 +51,8 @@ def command(
     say()
     show_table(posterior.summary[_SHOWN].round({"p_positive": 3, "ess_bulk": 0}))
     say()
+    if vast := vast_values(posterior):
+        say(vast)
     if posterior.convergence.converged:
         say(posterior.convergence.verdict)
     warn(*(message for message in posterior.warnings if message not in design.warnings))

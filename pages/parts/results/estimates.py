@@ -14,7 +14,7 @@ from r2d2core.present.plots.intervals import covariate_effects, group_axis_label
 from r2d2core.present.plots.over_time import trend_chart
 from r2d2core.present.sentences.curves import curved_columns
 from r2d2core.present.sentences.findings import sorted_findings
-from r2d2core.present.sentences.labels import effect_units, effects_are_factors, fitted_words
+from r2d2core.present.sentences.labels import effect_units, effects_are_factors, fitted_words, vast_values
 from r2d2core.results.posterior import Posterior
 
 _MAX_LEVELS_DRAWN = 60
@@ -45,7 +45,7 @@ def overview(opened: OpenRun) -> None:
                 chart(interval_plot(list(table.index), table, label, ratios=factors), "coefficients")
         with words:
             mention_bends(opened)
-    words, figure = st.columns([5, 6], gap="large")
+    words, figure = st.columns([5, 6] if posterior.model.shares_divide_signal else [10, 1], gap="large")
     words.markdown("**Variance explained**")
     words.markdown(_bullets(found.variance))
     if posterior.model.shares_divide_signal:
@@ -65,6 +65,8 @@ def summary_table(opened: OpenRun) -> None:
     posterior, summary = opened.posterior, opened.posterior.summary
     signed = [split_name(name)[0] in ("intercept", "beta", "beta_std") for name in summary["parameter"]]
     names = {"What": [fitted_words(posterior, name) for name in summary["parameter"]], "Name": summary["parameter"]}
+    if vast := vast_values(posterior):
+        st.info(md(vast), icon=":material/info:")
     _estimates(pd.DataFrame(names), summary.assign(p_positive=summary["p_positive"].where(signed)))
     st.caption(md(effect_units(posterior)))
     download("summary.csv", opened.run.files()["summary.csv"].read_bytes, "summary.csv")

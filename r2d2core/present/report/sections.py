@@ -30,7 +30,7 @@ from r2d2core.present.report.maps import draw_maps
 from r2d2core.present.report.over_time import fitted_times, predicted_times, trend_picture
 from r2d2core.present.sentences.checks import score_table
 from r2d2core.present.sentences.findings import findings
-from r2d2core.present.sentences.labels import effect_units, effects_are_factors, fitted_words
+from r2d2core.present.sentences.labels import effect_units, effects_are_factors, fitted_words, vast_values
 from r2d2core.present.sentences.products import is_product
 from r2d2core.priors.asking.record import record_rows
 from r2d2core.priors.description import describe_priors, measure_gap
@@ -145,7 +145,7 @@ def estimates(posterior: Posterior) -> Iterator[Block]:
     signed = summary["p_positive"].where(np.isin(kinds, ("intercept", "beta", "beta_std")))
     frame = _named_rows(posterior).join(summary.assign(p_positive=signed)[list(_ESTIMATES)].rename(columns=_ESTIMATES))
     caption = f"Posterior summaries, with the ends of each 95% interval. {effect_units(posterior)}"
-    yield Listing("Estimates", caption.strip(), frame)
+    yield Listing("Estimates", f"{caption.strip()} {vast_values(posterior)}".strip(), frame)
     ratios = posterior.model.family.ratio_effects
     if design.columns:
         factors = effects_are_factors(posterior)

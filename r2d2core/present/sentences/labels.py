@@ -3,10 +3,13 @@
 import numpy as np
 
 from r2d2core.base.arrays import Floats
+from r2d2core.base.text import listing
 from r2d2core.model.design import Column, Design
-from r2d2core.model.names import parameter_words
+from r2d2core.model.names import parameter_words, split_name
 from r2d2core.results.posterior import Posterior
 
+_VAST = 1e6
+"""A factor that no reader would take at face value."""
 _WITH_PRODUCTS = (
     " For a covariate in an interaction or a power, the effect in this table holds at zero and at the reference levels,"
     " and the standardised effect holds at the averages, as do the findings and the chart."
@@ -42,6 +45,29 @@ def central_effect(posterior: Posterior, column: Column) -> Floats:
 def effects_are_factors(posterior: Posterior) -> bool:
     """Whether an effect multiplies the response in its own units, or its rate or odds."""
     return posterior.model.family.ratio_effects or posterior.design.response.transform == "log"
+
+
+def vast_values(posterior: Posterior) -> str:
+    """Why some rows of the summary hold numbers such as 1e+138. Empty if none does."""
+    ratios, unbounded = [], []
+    for name, low, median, high in posterior.summary[["parameter", "q2.5", "median", "q97.5"]].to_numpy():
+        if split_name(name)[0].endswith("_ratio") and split_name(name)[1]:
+            ratios += [name] if high > _VAST or low < 1 / _VAST else []
+        elif low > 0 and high > _VAST * median:
+            unbounded.append(name)
+    sentences = []
+    if ratios:
+        sentences.append(
+            f"Do not quote the extreme values of {listing(ratios, 4)}. A ratio is for one whole unit of its covariate, "
+            "which is either far more than the data span or an effect that they do not limit. The findings give each "
+            "effect for a step within the data."
+        )
+    if unbounded:
+        sentences.append(
+            f"The data set no upper limit to {listing(unbounded, 4)}: the 97.5% value, the mean and the sd come from "
+            "the tail of the prior. Quote the median and the lower end."
+        )
+    return " ".join(sentences)
 
 
 def effect_units(posterior: Posterior) -> str:
