@@ -59,6 +59,11 @@ class Prior(ABC):
         """Such as 'R² ~ Beta(1, 4), published'."""
 
     @classmethod
+    def full_words(cls, spec: ModelSpec) -> str:
+        """For someone who is about to fit, and has not read the Prior page."""
+        return cls.short_words(spec)
+
+    @classmethod
     def run_words(cls, spec: ModelSpec) -> str:
         """For the default name of a run."""
         return f"{cls.short_label} prior"

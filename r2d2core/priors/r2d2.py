@@ -14,7 +14,7 @@ from r2d2core.priors.r2d2_density import R2D2Prior
 from r2d2core.priors.shares import describe_shares
 
 CONSTRUCTIONS = {
-    "published": "the paper's construction, which approximates it",
+    "published": "the published construction, which approximates it",
     "exact": "the exact construction, this project's extension of the paper",
 }
 
@@ -63,6 +63,13 @@ class R2D2(Prior):
     def short_words(cls, spec: ModelSpec) -> str:
         construction = "matched by simulation" if FAMILIES[spec.family].simulated_r2 else spec.construction
         return f"R² ~ {r2_family(spec).short_words}, {construction}"
+
+    @classmethod
+    def full_words(cls, spec: ModelSpec) -> str:
+        if FAMILIES[spec.family].simulated_r2:
+            return cls.short_words(spec)
+        approximate = ", which approximates it" if spec.construction == "published" else ""
+        return f"R² ~ {r2_family(spec).short_words}, by the {spec.construction} construction{approximate}"
 
     @classmethod
     def run_words(cls, spec: ModelSpec) -> str:

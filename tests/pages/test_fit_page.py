@@ -32,6 +32,12 @@ def test_without_data_the_page_points_to_it(app):
     assert "no data" in words(show(app, "fit").info)
 
 
+def test_the_page_names_the_construction(page, workspace):
+    assert "by the published construction" in words(page.caption)
+    workspace.spec.update(construction="exact")
+    assert "by the exact construction" in words(page.run().caption)
+
+
 def test_a_double_click_starts_one_fit_which_can_be_cancelled(page, workspace):
     page.number_input("FitSettings-seed").set_value(7)
     start = page.text_input("run-name").input("first try").root.button("start")

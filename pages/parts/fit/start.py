@@ -10,7 +10,8 @@ from pages.parts.widgets import action, field, row
 from pages.parts.workspace import Inputs, Workspace
 from r2d2core.base.settings import FitSettings
 from r2d2core.base.text import counted
-from r2d2core.model.names import model_words, prior_words
+from r2d2core.model.names import model_words
+from r2d2core.model.prior import PRIORS
 from r2d2core.sampling.forecast import forecast_fit
 
 _SAMPLERS = {"collapsed": "Collapsed (fast)", "gibbs": "Gibbs (the paper's; slow)"}
@@ -28,10 +29,11 @@ def start_panel(workspace: Workspace, inputs: Inputs) -> None:
     status = latest.status() if latest else None
     done = bool(latest and status and (status.active or status.finished) and not differences(workspace, latest))
     with st.container(border=True):
-        about, controls = st.columns([3, 2], gap="large", vertical_alignment="center")
+        about, controls = st.columns([2, 1], gap="large", vertical_alignment="center")
         about = about.container(gap=None)
         about.markdown(f"**{md(model_words(spec))}**")
-        about.caption(md(f"{counted(len(design), 'row')} of {workspace.data['name']}. Prior: {prior_words(spec)}."))
+        prior = PRIORS[spec.prior].full_words(spec)
+        about.caption(md(f"{counted(len(design), 'row')} of {workspace.data['name']}. Prior: {prior}."))
         with controls, row():
             # The key changes with each new run, which empties the box.
             box = f"run-name-{latest.id}" if latest else "run-name"
