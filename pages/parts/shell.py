@@ -14,9 +14,13 @@ from r2d2core.base.blas import limit_process
 _HERE = Path(__file__).parent
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { max-width: 1320px; padding: 4.2rem 2.5rem 4rem; }
-[data-testid="stMainBlockContainer"] h1 { font-size: 1.9rem; padding: 0.3rem 0 0.4rem; }
+[data-testid="stMainBlockContainer"] h1 { font-size: 1.7rem; padding: 0.3rem 0 0.4rem; }
 [data-testid="stMainBlockContainer"] h3 { font-size: 1.25rem; }
 [data-testid="stMetricValue"] { font-size: 1.6rem; }
+[data-testid="stAlertContainer"] { padding: 0.55rem 0.8rem; }
+[data-testid="stAlertContainer"] p { font-size: 0.9rem; }
+.st-key-heading { align-items: baseline; margin-bottom: -0.4rem; }
+.st-key-folded-options [data-testid="stExpanderDetails"] { padding-bottom: 1rem; }
 .st-key-cookie, :has(> .st-key-cookie) { display: none; }
 </style>"""
 
@@ -48,8 +52,9 @@ def open_page(title: str, purpose: str) -> Workspace:
     if "routed" not in st.session_state:
         runpy.run_path(str(_HERE.parents[1] / "app.py"))
         st.stop()
-    st.title(title, anchor=False)
-    st.markdown(purpose)
+    with st.container(horizontal=True, key="heading"):
+        st.title(title, anchor=False, width="content")
+        st.markdown(purpose, width="stretch")
     return Workspace(visitor_id())
 
 

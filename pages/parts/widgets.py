@@ -142,6 +142,19 @@ def row() -> DeltaGenerator:
     return st.container(horizontal=True, vertical_alignment="center")
 
 
+def suggestion(reason: str, label: str, work: Callable[..., Any], *arguments: Any, key: str) -> None:
+    """Plain text beside the button that follows its advice."""
+    words, button = st.columns([5, 3], vertical_alignment="center")
+    words.caption(md(reason))
+    with button:
+        action(md(label), work, *arguments, key=key, width="stretch", wrap=True)
+
+
+def folded(label: str, **options: Any) -> DeltaGenerator:
+    """One line of a list of options, which opens on a click."""
+    return st.expander(label, type="compact", **options)
+
+
 def show_tabs(tabs: Mapping[str, Callable[[Any], None]], subject: Any, key: str) -> None:
     """Only the open tab is computed."""
     for tab, show in zip(st.tabs(list(tabs), key=key, on_change="rerun"), tabs.values(), strict=True):

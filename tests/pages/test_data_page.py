@@ -201,3 +201,12 @@ def test_removing_the_polygons_brings_the_coordinates_back(load, workspace, fram
 def test_data_without_coordinates_has_no_map(load, frame):
     app = load(csv(frame.drop(columns=["east", "north"])), coords=None, kernel="none")
     assert not app.error and not figures(app)
+
+
+def test_one_huge_value_does_not_take_all_the_colours(load, frame):
+    def colours(values):
+        return figures(load(csv(frame.assign(y=values))))[0]["layout"]["coloraxis"]
+
+    assert colours(np.linspace(1, 30, 30))["cmax"] == 30
+    capped = colours([*range(1, 30), 5000])
+    assert capped["cmax"] < 30 and "top 5%" in capped["colorbar"]["title"]["text"]

@@ -12,7 +12,7 @@ import streamlit as st
 
 from pages.parts.data.roles import assign
 from pages.parts.text import md
-from pages.parts.widgets import action, synced, upload
+from pages.parts.widgets import action, folded, synced, upload
 from pages.parts.workspace import Workspace
 from r2d2core.base.errors import InputError
 from r2d2core.base.text import quote
@@ -35,7 +35,7 @@ def with_raster_columns(workspace: Workspace, table: Table) -> Table:
 
 
 def raster_settings(workspace: Workspace) -> None:
-    with st.expander("Rasters: add covariates from GeoTIFFs", expanded=bool(workspace.rasters)):
+    with folded("Rasters: add covariates from GeoTIFFs", expanded=bool(workspace.rasters)):
         for name, source in workspace.rasters.items():
             _show_raster(workspace, name, source)
         if not workspace.rasters:

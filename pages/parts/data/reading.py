@@ -8,7 +8,7 @@ from pandas.api.types import is_numeric_dtype
 
 from pages.parts.caching import cached
 from pages.parts.text import md
-from pages.parts.widgets import action, field, row
+from pages.parts.widgets import action, field, folded, row
 from pages.parts.workspace import Inputs, Workspace
 from r2d2core.model.data.checks import missing_codes
 from r2d2core.model.families import FAMILIES
@@ -58,7 +58,7 @@ def offer_missing_codes(workspace: Workspace, inputs: Inputs) -> None:
 def reading_settings(workspace: Workspace, table: Table | None) -> None:
     """Folded away, unless the file could not be read."""
     reading = workspace.reading
-    with st.expander("Reading the file: separators, missing codes", expanded=table is None):
+    with folded("Reading the file: separators, missing codes", expanded=table is None):
         codes = dict.fromkeys([*reading["missing"], "-9999", "-999", "-99", "9999"])
         _setting(workspace, "missing", choices=list(codes), accept_new_options=True, placeholder="Choose or type")
         left, right = st.columns(2)

@@ -6,7 +6,7 @@ import streamlit as st
 
 from pages.parts.data.roles import assign
 from pages.parts.text import explained, md
-from pages.parts.widgets import action, row, select, upload
+from pages.parts.widgets import action, folded, row, select, upload
 from pages.parts.workspace import Workspace
 from r2d2core.model.kernels import KERNELS
 from r2d2core.tables.formats import describe_formats, extensions
@@ -20,7 +20,8 @@ def regions_settings(workspace: Workspace, table: Table) -> None:
     if table.geometry is not None and table.location_column is None:
         return
     regions = workspace.regions
-    with st.expander("Regions: join a file of polygons", expanded=bool(regions)), explained(stop=False):
+    unplaced = table.geometry is None and not workspace.spec["coords"] and KERNELS[workspace.spec["kernel"]].has_field
+    with folded("Regions: join a file of polygons", expanded=bool(regions) or unplaced), explained(stop=False):
         if not regions:
             st.caption("For rows that describe districts or plots. Both files need a column that names the region.")
             label = f"Polygons as {describe_formats(geodata=True)}"

@@ -11,7 +11,7 @@ import streamlit as st
 from pages.parts.caching import cached
 from pages.parts.state import Draft
 from pages.parts.text import described, md
-from pages.parts.widgets import action, field, select, synced
+from pages.parts.widgets import action, field, folded, select, synced
 from pages.parts.workspace import CLOSED_FORM_ONLY, DESIGN_SETTINGS, PRIOR_SETTINGS, Inputs, Workspace
 from r2d2core.base.limits import MAX_LEVELS
 from r2d2core.base.text import listing
@@ -136,7 +136,6 @@ def choose_roles(workspace: Workspace, table: Table) -> None:
         _choose_coordinates(workspace, columns)
     elif table.geometry is not None and table.crs is None:  # Geodata that names its own system needs no choice.
         _choose_system(spec)
-    _show_unused(workspace, table)
 
 
 def offer_counts(workspace: Workspace, inputs: Inputs) -> None:
@@ -151,7 +150,7 @@ def offer_counts(workspace: Workspace, inputs: Inputs) -> None:
         action(remedy.action, apply, remedy.changes, key="use-counts")
 
 
-def _show_unused(workspace: Workspace, table: Table) -> None:
+def show_unused(workspace: Workspace, table: Table) -> None:
     """The reasons hold for the guessed response only. A sample's roles are not guessed."""
     if workspace.data.get("sample"):
         return
@@ -160,7 +159,7 @@ def _show_unused(workspace: Workspace, table: Table) -> None:
     in_use |= {spec["time"], spec["weights"], spec["error_sd"], spec["detection_limit"]}
     unused = {name: f"{why[0].upper()}{why[1:]}." for name, why in reasons.items() if name not in in_use}
     if unused and spec["response"] == guess.get("response"):
-        with st.expander(md(f"Left out of the guess: {listing(list(unused), 4)}")):
+        with folded(md(f"Left out of the guess: {listing(list(unused), 4)}")):
             st.markdown(described(dict(islice(unused.items(), _MOST_REASONS))))
             st.caption("Any of them can be added above.")
 
@@ -180,7 +179,7 @@ def category_settings(workspace: Workspace, table: Table) -> None:
         assign(spec, "categorical", columns)
 
     numeric = numeric_covariates(spec, table)
-    with st.expander("Categories and reference levels"):
+    with folded("Categories and reference levels"):
         field(spec, "categorical", "Numbers that are category codes", choices=numeric, save=save_categorical)
         for column in _covariates(spec):
             if column in table.columns and (column in spec["categorical"] or column not in numeric):
@@ -193,7 +192,7 @@ def spatial_settings(workspace: Workspace, table: Table) -> None:
     spec = workspace.spec
     has_regions = table.has_polygons or bool(workspace.regions)
     kernels = [key for key, each in KERNELS.items() if not each.from_python and (has_regions or not each.needs_regions)]
-    with st.expander("Spatial effect: kernel, varying slopes"):
+    with folded("Spatial effect: kernel, varying slopes"):
         kernel = KERNELS[_role(spec, "kernel", "Correlation between places (kernel)", choices=kernels)]
         for name in kernel.settings:
             _variant_setting(spec, name, list(table.columns))
@@ -247,7 +246,9 @@ def _choose_coordinates(workspace: Workspace, columns: list[str]) -> None:
     places = st.columns(3)
     for axis, label in enumerate(("East or longitude", "North or latitude")):
         with places[axis]:
-            select(label, columns, pair[axis], key=f"coords-{axis}", save=partial(save_column, axis))
+            select(
+                label, columns, pair[axis], key=f"coords-{axis}", save=partial(save_column, axis), placeholder="None"
+            )
     with places[2]:
         _choose_system(spec)
 

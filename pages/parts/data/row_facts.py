@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from pages.parts.data.roles import assign
-from pages.parts.widgets import action, field
+from pages.parts.widgets import action, field, folded
 from pages.parts.workspace import Workspace
 from r2d2core.model.families import FAMILIES
 from r2d2core.model.row_facts import ROW_SETTINGS
@@ -19,7 +19,7 @@ def row_settings(workspace: Workspace, table: Table) -> None:
     if not set(ROW_SETTINGS) <= set(FAMILIES[spec["family"]].settings):
         return
     columns = [name for name in table.columns if name != spec["response"] and holds_measurements(table.frame[name])]
-    with st.expander("Weights, errors and detection limits", expanded=any(spec[name] for name in ROW_SETTINGS)):
+    with folded("Weights, errors and detection limits", expanded=any(spec[name] for name in ROW_SETTINGS)):
         left, right = st.columns(2)
         field(spec, "weights", "Weights", left, choices=columns, save=partial(assign, spec, "weights"))
         field(

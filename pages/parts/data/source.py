@@ -43,17 +43,18 @@ def choose_source(workspace: Workspace) -> None:
     st.stop()
 
 
-def show_source(workspace: Workspace) -> DeltaGenerator:
-    """The name of the data and the way to other data. Returns the row, for one more button."""
+def show_source(workspace: Workspace) -> tuple[DeltaGenerator, DeltaGenerator]:
+    """The name of the data and the way to other data. Returns the place under the name, and the row of buttons."""
     sample = SAMPLES.get(workspace.data.get("sample", ""))
     name = sample.title if sample else workspace.data["name"]
     with (actions := row()):
         guessed = "" if sample else " · Check the roles below: they start as guesses."
-        st.markdown(f"**{md(name)}**{guessed}", help=md(sample.credit) if sample else None, width="stretch")
+        about = st.container(gap=None, width="stretch")
+        about.markdown(f"**{md(name)}**{guessed}", help=md(sample.credit) if sample else None, width="content")
         if workspace.previous_name not in (None, workspace.data["name"]):
             action(f"Back to {md(workspace.previous_name)}", workspace.use_previous, key="previous", type="tertiary")
         st.button("Use other data", on_click=_set_changing, args=(True,), key="other-data")
-    return actions
+    return about, actions
 
 
 def _set_changing(changing: bool) -> None:

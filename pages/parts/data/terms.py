@@ -8,7 +8,7 @@ import streamlit as st
 from pages.parts.data.roles import assign, assign_terms, numeric_covariates, term_settings
 from pages.parts.state import Draft
 from pages.parts.text import md
-from pages.parts.widgets import synced
+from pages.parts.widgets import folded, synced
 from pages.parts.workspace import Workspace
 from r2d2core.base.errors import InputError
 from r2d2core.model.families import FAMILIES
@@ -31,7 +31,7 @@ def term_controls(workspace: Workspace, table: Table) -> None:
     columns = [name for name in table.columns if name in shapes.covariate_columns(settings)]
     numeric = [name for name in columns if name in numeric_covariates(spec, table) and name not in spec["categorical"]]
     formula = _formula(spec)
-    with st.expander("Curves, interactions and the formula"):
+    with folded("Curves, interactions and the formula"):
         if numeric:
             st.markdown("The shape of each effect", help=_SHAPE_HELP)
         for column in numeric[:_MOST_LISTED]:

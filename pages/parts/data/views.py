@@ -1,5 +1,8 @@
 """What the Data page shows back: the map, the warnings, the table and the rows left out."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
@@ -15,10 +18,14 @@ from pages.parts.workspace import Inputs, Workspace
 from r2d2core.base.text import counted
 from r2d2core.model.data.roles import describe_columns
 from r2d2core.present.plots.layers import response_layer, site_labels
+from r2d2core.present.plots.maps import fitting_height
 from r2d2core.present.plots.neighbours import with_neighbours
+from r2d2core.present.plots.theme import plain
 from r2d2core.tables.table import Table
 
 _PREVIEW_ROWS = 1000
+_COLOURED, _CROWDING = 0.95, 5
+"""Where 95% of the sites would get under a fifth of the colours, the scale stops at the highest of them."""
 
 
 def show_design(workspace: Workspace, inputs: Inputs) -> None:
@@ -55,5 +62,13 @@ def show_tables(workspace: Workspace, table: Table, inputs: Inputs | None) -> No
 
 def _response_map(inputs: Inputs) -> go.Figure:
     layer = response_layer(inputs.design, inputs.spec.family)
-    figure = layer.figure(inputs.design.sites, hover=site_labels(inputs.design), height=400)
+    low, most, high = np.nanquantile(layer.values, [0, _COLOURED, 1])
+    if layer.centre is None and 0 < most - low < (high - low) / _CROWDING:
+        layer = replace(layer, limits=(low, most))
+    height = fitting_height(inputs.design.sites, 560, 390)
+    figure = layer.figure(inputs.design.sites, hover=site_labels(inputs.design), height=height)
+    if layer.limits == (low, most):
+        figure.update_coloraxes(
+            colorbar_title_text=f"{plain(layer.label)} (the top {1 - _COLOURED:.0%} share a colour)"
+        )
     return with_neighbours(figure, inputs.design.sites)

@@ -14,7 +14,7 @@ from r2d2core.base.text import number
 from r2d2core.geo.frame import MapFrame
 from r2d2core.geo.sites import Sites
 from r2d2core.present.plots.layers import EXCEEDANCE, SD, THETA, exceedance_layer, map_layers, site_labels
-from r2d2core.present.plots.maps import MAX_DRAWN_SITES, Layer
+from r2d2core.present.plots.maps import MAX_DRAWN_SITES, Layer, fitting_height
 from r2d2core.results.geodata import geodata_bytes
 
 _NEEDS_CRS = "This needs to know where on Earth the sites are: give an EPSG code on the Data page, and fit again."
@@ -47,8 +47,7 @@ def show_map(opened: OpenRun) -> None:
     hover = {label: values for label, values in hover.items() if values.ndim == 1}
     shown = {"map": layer} | ({"map-of-sd": layers[SD]} if beside else {})
     with picture, explained(stop=False):
-        width, length = np.ptp(frame.view, axis=0) * [1, frame.aspect]
-        height = 540 if tiles else int(np.clip(90 + 800 / len(shown) * length / width, 280, 480))
+        height = 540 if tiles else fitting_height(design.sites, 800 / len(shown), 480)
         for place, (key, each) in zip(st.columns(len(shown)), shown.items(), strict=True):
             chart(each.figure(design.sites, hover=hover, tiles=tiles, window=window, height=height), key, place)
 

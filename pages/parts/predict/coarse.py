@@ -4,8 +4,10 @@ import streamlit as st
 
 from pages.parts.caching import cached
 from pages.parts.open_run import OpenRun
+from pages.parts.predict.view import MAP_SIZE
 from pages.parts.text import md
 from pages.parts.widgets import chart
+from r2d2core.present.plots.maps import fitting_height
 from r2d2core.present.plots.surfaces import prediction_layers, prediction_map
 from r2d2core.results.posterior import Posterior
 from r2d2core.results.prediction.coarse import coarse_plan
@@ -34,7 +36,7 @@ def show_coarse(opened: OpenRun) -> bool:
     for side, column, layer in zip(("left", "right"), st.columns(2, gap="medium"), first, strict=True):
         with column:
             st.caption(f"**Rough preview.** {md(layer.meaning)}")
-            chart(prediction_map(prediction, layer, height=400), f"coarse-{side}")
+            chart(prediction_map(prediction, layer, fitting_height(prediction.sites, *MAP_SIZE)), f"coarse-{side}")
     st.caption(f"This shows {len(prediction.sites):,} of the places, from fewer draws. The full map will replace it.")
     return True
 

@@ -23,12 +23,13 @@ def is_holding(workspace: Workspace) -> bool:
 def choose_held(workspace: Workspace, model: Model, lacking: list[str]) -> dict[str, str]:
     """Empty unless the visitor asks to hold them."""
     them = "them" if lacking[1:] else "it"
-    with row():
+    reason, choice = st.columns([4, 1], vertical_alignment="center")
+    result = "the response at these values" if is_holding(workspace) else "the spatial effect alone"
+    remedy = "Rasters are added on the Data page."
+    reason.caption(md(f"There is no raster for {listing(lacking, 4)}, so this grid gives {result}. {remedy}"))
+    with choice:
         label, switch = f"Hold {them} at stated values", lambda on: workspace.state.change(SECTION, {"on": on})
         synced(st.toggle, label, key="predict-holding", value=is_holding(workspace), save=switch)
-        result = "the response at these values" if is_holding(workspace) else "the spatial effect alone"
-        remedy = "Rasters are added on the Data page."
-        st.caption(md(f"There is no raster for {listing(lacking, 8)}, so this grid gives {result}. {remedy}"))
     return held_boxes(workspace, model, lacking, SECTION) if is_holding(workspace) else {}
 
 

@@ -9,12 +9,14 @@ from pages.parts.open_run import OpenRun
 from pages.parts.text import md, show_warnings
 from pages.parts.widgets import chart, choose_time, download
 from r2d2core.base.text import counted
-from r2d2core.present.plots.maps import Layer
+from r2d2core.present.plots.maps import Layer, fitting_height
 from r2d2core.present.plots.surfaces import EXCEEDANCE, UNCERTAINTY, layer_at, layers_over_times, prediction_map
 from r2d2core.results.prediction.result import FORMATS, Prediction
 from r2d2core.runs.kinds.predict import PREDICT
 from r2d2core.runs.run import Run
 
+MAP_SIZE = (520, 370)
+"""The width of each of the two maps and its greatest height, in pixels."""
 _MOST_SHOWN_ROWS = 1000
 
 
@@ -28,8 +30,10 @@ def show_prediction(opened: OpenRun) -> None:
             reason, content = prediction.obstacle(ending), partial(prediction.to_bytes, ending)
             options = {"width": "stretch", "disabled": reason is not None, "help": reason and md(reason)}
             download(name, content, f"prediction.{ending}", **options)
-    show_warnings(prediction.warnings)
     if layers:
+        if prediction.warnings:
+            words = f"{counted(len(prediction.warnings), 'warning')} under the maps"
+            opened.actions.badge(words, icon=":material/warning:", color="orange")
         time, labels = -1, prediction.time_labels
         if len(labels) > 1:
             time = choose_time("Time", labels, f"predict-time-{len(labels)}-{labels[0]}-{labels[-1]}")
@@ -37,6 +41,7 @@ def show_prediction(opened: OpenRun) -> None:
         for side, column, default in zip(("left", "right"), st.columns(2, gap="medium"), first, strict=True):
             with column:
                 _map(prediction, layers, side, default, time)
+    show_warnings(prediction.warnings)
     done = f"Predicted {prediction.predicted.sum():,} of {counted(len(prediction.table), 'row')}."
     st.caption(md(" ".join([done, *prediction.notes])))
     with st.expander("The table", expanded=not layers):
@@ -45,12 +50,13 @@ def show_prediction(opened: OpenRun) -> None:
 
 def _map(prediction: Prediction, layers: dict[str, Layer], side: str, default: str, time: int) -> None:
     names = list(layers)
-    choice, meaning = st.columns([2, 3], vertical_alignment="center")
+    choice, meaning = st.columns([1, 2], vertical_alignment="center")
     key = f"predict-{side}-{len(names)}-{names[0]}"
     name = choice.selectbox(f"On the {side}", names, names.index(default), key=key, label_visibility="collapsed")
     layer = layer_at(prediction, layers[name], time)
     meaning.caption(md(layer.meaning))
-    chart(prediction_map(prediction, layer, height=400), f"prediction-{side}")
+    assert prediction.sites is not None
+    chart(prediction_map(prediction, layer, fitting_height(prediction.sites, *MAP_SIZE)), f"prediction-{side}")
 
 
 def _table(prediction: Prediction) -> None:

@@ -87,7 +87,7 @@ def spatial_range(view: PriorView) -> None:
         samples = {"Range (ρ)": drawn["rho"]}
         if "practical_range" in drawn:
             samples[parameter_words("practical_range")] = reach
-        marks = {"Spacing of the sites": spacing, "Study area": sites.scale}
+        marks = {"Site spacing": spacing, "Study area": sites.scale}
         chart(prior_densities(samples, f"Distance, {sites.unit}", marks), key="prior-range")
         st.markdown(md(range_sentence(sites, spacing, reach)))
 

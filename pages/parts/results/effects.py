@@ -34,9 +34,9 @@ def mention_bends(opened: OpenRun) -> None:
 
 def effect_plots(workspace: Workspace, opened: OpenRun) -> None:
     effects = _effects(opened)
-    with row():
-        st.caption(md(effects_reading(opened.posterior.model)), width="stretch")
-        residuals = st.toggle("Partial residuals", value=True, key="partial-residuals")
+    reading, choice = st.columns([6, 1], vertical_alignment="center")
+    reading.caption(md(effects_reading(opened.posterior.model)))
+    residuals = choice.toggle("Partial residuals", value=True, key="partial-residuals")
     for number, remedy in enumerate(cached(suggested_smooths, opened.key)(opened.posterior).values()):
         offer_refit(workspace, opened, remedy, f"curve-{number}", warn=False)
     pairs = effects.pairs

@@ -31,7 +31,7 @@ INTERVAL_ENDS = {"Lower end (2.5%)": "2.5", "Upper end (97.5%)": "97.5"}
 _MOST_OUTLINED = 1500
 """More dots than this are so small that a full outline would hide their colour."""
 _SHADES = 63
-_WIDE_PANEL_HEIGHT = 250
+_WIDE_PANEL_HEIGHT, _AXES_HEIGHT, _LEAST_HEIGHT = 250, 90, 220
 _BAR_HEIGHT = 60
 """What the colour bar takes below a map, in pixels."""
 _EDGE = translucent("#5b636d", 0.55)
@@ -45,6 +45,13 @@ def site_means(sites: Sites, row_values: Floats) -> Floats:
     """One value per site from one per row: the mean of the rows that share it. NaN for a region that has none."""
     counts = np.bincount(sites.index, minlength=len(sites))
     return np.bincount(sites.index, row_values, len(sites)) / np.where(counts, counts, np.nan)
+
+
+def fitting_height(sites: Sites, pixels: float, most: int) -> int:
+    """The height of a figure whose map is this many pixels wide, so that a long, thin area leaves no blank."""
+    frame = MapFrame(sites)
+    width, length = np.ptp(frame.view, axis=0) * [1, frame.aspect]
+    return int(np.clip(_AXES_HEIGHT + pixels * length / width, _LEAST_HEIGHT, most))
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,6 +206,7 @@ def site_maps(
 
 def _colour_axis(layer: Layer) -> dict[str, Any]:
     low, high = layer.scale
+    # With any padding, Plotly sets the title lower the shorter the figure is, until it lies on the bar.
     below = {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom", "len": 0.7, "ypad": 0}
     bar = {
         "title": {"text": plain(layer.label), "side": "top", "font": {"size": 13}},

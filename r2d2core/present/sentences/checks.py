@@ -37,7 +37,7 @@ SCORE_READINGS = {
     "elpd": "Higher is better. It means something only beside another model's.",
     "rmse": "Lower is better.",
     "crps": "Lower is better. It rewards intervals that are narrow and honest.",
-    "coverage": "Near 95% is right. For small counts, more is normal.",
+    "coverage": "Near 95% is right. With small counts or bounds, more is normal.",
 }
 
 
