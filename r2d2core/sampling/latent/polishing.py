@@ -24,7 +24,7 @@ def polish(search: Search) -> Floats:
     """Move the search nearer to its mode, and give the posterior covariance there."""
     covariance = laplace_covariance(search)
     for _ in range(_ROUNDS):
-        root = np.linalg.cholesky(covariance)
+        root = np.asarray(np.linalg.cholesky(covariance), float)
         centre, slope, hessian = _differences(search, root)
         if not np.isfinite(hessian).all():
             break
