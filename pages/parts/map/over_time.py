@@ -15,9 +15,9 @@ from r2d2core.present.plots.charts import chart_figure
 from r2d2core.present.plots.layers import EXCEEDANCE, site_labels
 from r2d2core.present.plots.maps import MAX_DRAWN_SITES
 from r2d2core.present.plots.over_time import TimeMaps
+from r2d2core.present.plots.theme import NEUTRAL
 
 _MAP_HEIGHT, _SERIES_HEIGHT = 410, 230
-_RING = "#22262b"
 
 
 def show_map_over_time(opened: OpenRun) -> None:
@@ -78,4 +78,4 @@ def _ring(figure: go.Figure, frame: MapFrame, site: int) -> None:
         "y0": -9,
         "y1": 9,
     }
-    figure.add_shape(type="circle", line={"color": _RING, "width": 2}, **ring)
+    figure.add_shape(type="circle", line={"color": NEUTRAL, "width": 3}, **ring)

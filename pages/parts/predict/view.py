@@ -15,7 +15,7 @@ from r2d2core.results.prediction.result import FORMATS, Prediction
 from r2d2core.runs.kinds.predict import PREDICT
 from r2d2core.runs.run import Run
 
-MAP_SIZE = (520, 370)
+MAP_SIZE = (520, 340)
 """The width of each of the two maps and its greatest height, in pixels."""
 _MOST_SHOWN_ROWS = 1000
 

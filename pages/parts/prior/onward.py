@@ -5,6 +5,7 @@ import streamlit as st
 from pages.parts.prior.view import PriorView
 from pages.parts.shell import go_to, next_step
 from pages.parts.text import md
+from pages.parts.widgets import folded
 from r2d2core.base.text import number
 from r2d2core.priors.count_r2 import count_r2_words
 from r2d2core.priors.description import measure_gap
@@ -28,7 +29,7 @@ def construction(view: PriorView) -> None:
         return
     if meaning := link_r2_words(view.model):
         st.caption(md(meaning))
-    label = "How your belief becomes a prior"
+    label = "How your belief becomes a prior (construction)"
     view.field("construction", label, labels=_CONSTRUCTIONS, widget=st.segmented_control, help=_CONSTRUCTION_HELP)
 
 
@@ -63,4 +64,4 @@ def lead_on(view: PriorView) -> None:
                 f"Until then, drawn for the paper's simulated design: {SITES} sites and {COVARIATES} covariates."
             )
     if notes := view.ensemble.notes:
-        st.info(md(" ".join(notes)))
+        folded("These figures are approximate").caption(md(" ".join(notes)))

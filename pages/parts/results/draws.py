@@ -6,7 +6,7 @@ from pages.parts.caching import cached
 from pages.parts.open_run import OpenRun
 from pages.parts.text import described
 from pages.parts.widgets import chart
-from r2d2core.present.plots.draws import COMPARED, FRACTIONS, TRACED, density_plot, trace_plot
+from r2d2core.present.plots.draws import COMPARED, FRACTIONS, density_plot, trace_plot, usually_traced
 from r2d2core.present.sentences.labels import fitted_words
 from r2d2core.priors.description import describe_priors
 from r2d2core.priors.simulation import prior_draws
@@ -29,7 +29,7 @@ def prior_and_posterior(opened: OpenRun) -> None:
 
 def traces(opened: OpenRun) -> None:
     draws = opened.posterior.draws
-    usual = [name for name in TRACED if name in draws][:6]
+    usual = usually_traced(draws)
     names = st.multiselect("Parameters", list(draws), usual, key=f"traces-{opened.run.id}", max_selections=12)
     st.caption("Chains that have converged overlap in one band, with no drift and no long flat stretch.")
     if names:

@@ -15,11 +15,16 @@ from r2d2core.present.plots.theme import SERIES, series_colour
 COMPARED = ("r2", "w", "rho", "dependence", "tau")
 """The parameters whose prior is shown beside their posterior."""
 FRACTIONS = ("r2", "dependence")
-TRACED = (*COMPARED, "sigma2", "phi[spatial]", "intercept")
+_TRACED = (*COMPARED, "sigma2", "phi[spatial]", "intercept")
 _BINS = 300
 _TRACE_POINTS = 400
 
 Traces = Mapping[str, Sequence[Sequence[float]] | Floats]
+
+
+def usually_traced(draws: Mapping[str, Floats]) -> list[str]:
+    """One that is fixed, such as the only component's share, would look like a chain that is stuck."""
+    return [name for name in _TRACED if name in draws and np.ptp(draws[name]) > 0][:6]
 
 
 def density_chart(

@@ -17,7 +17,7 @@ from r2d2core.model.spec import ModelSpec
 from r2d2core.present.comparison.reweighted import Reweighter
 from r2d2core.present.comparison.sensitivity import Sensitivity
 from r2d2core.present.plots.charts import Chart
-from r2d2core.present.plots.draws import COMPARED, FRACTIONS, TRACED, density_chart, trace_charts
+from r2d2core.present.plots.draws import COMPARED, FRACTIONS, density_chart, trace_charts, usually_traced
 from r2d2core.present.plots.intervals import covariate_effects, group_axis_label, interval_chart
 from r2d2core.present.plots.layers import exceedance_layer, map_layers, response_layer
 from r2d2core.present.plots.maps import Layer
@@ -216,7 +216,7 @@ def model_checks(posterior: Posterior, checks: Checks | None) -> Iterator[Block]
 
 def diagnostics(posterior: Posterior) -> Iterator[Block]:
     yield Text(posterior.convergence.verdict, "paragraph" if posterior.convergence.converged else "warning")
-    traced = [name for name in TRACED if name in posterior.draws][:6]
+    traced = usually_traced(posterior.draws)
     charts = trace_charts({name: posterior.draws[name][:8] for name in traced})
     caption = "Chains that have converged overlap in one band, with no drift and no long flat stretch."
     yield Picture("traces", caption, partial(draw_charts, charts, 3, 1.8))
