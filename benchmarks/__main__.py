@@ -1,6 +1,6 @@
 """Every benchmark by one command: `python -m benchmarks [SUITE [PART ...]] [--out FILE]`.
 
-`python -m benchmarks gallery FOLDER [CASE ...]` fits real data, as do `surveys`, `records` and `repeated`.
+`python -m benchmarks gallery FOLDER [CASE ...]` fits real data, as do `surveys` and `repeated`.
 A suite is a module with `PARTS`.
 Its peers come with the extra `bench`.
 """
@@ -15,7 +15,7 @@ from benchmarks.measuring import Parts
 from r2d2core.base.errors import InputError
 
 SUITES = ("speed", "prediction", "scale", "counts", "censoring", "prior_page", "smooths", "over_time", "areas")
-ON_REAL_DATA = ("gallery", "surveys", "records", "repeated")
+ON_REAL_DATA = ("gallery", "surveys", "repeated")
 
 
 def main() -> int:

@@ -17,7 +17,9 @@ from r2d2core.model.data.build import build_design
 from r2d2core.model.spec import ModelSpec
 from r2d2core.results.fitting import run_fit
 from r2d2core.sampling.forecast import forecast_fit
+from r2d2core.tables.join import join_regions
 from r2d2core.tables.reading import read_table
+from r2d2core.tables.table import Table
 
 CHAINS, DRAWS = 4, 750
 
@@ -29,6 +31,7 @@ def _case(file: str, response: str, coords: str = "", covariates: str = "", **mo
 
 _REEF = "governance_cat BO_bathymax wave.exp shore.dist mrkt.dist hpop50 BO_sstmin chlomean reef15"
 _MOOSE: dict[str, Any] = {"coords": "x y", "covariates": "elev strat", "crs": "EPSG:3338"}
+_SURVEY: dict[str, Any] = {"covariates": "depth year", "smooth": "depth", "categorical": "year"}
 CASES = {
     "reef": _case("reef_australia", "bio_log", "SiteLongitude SiteLatitude", _REEF, groups="ECOREGION"),
     "caldeirao": _case("caldeirao", "TOOC", "x y", "d PH CLAY"),
@@ -44,7 +47,18 @@ CASES = {
     "tanzania": _case("TZ_2015", "Pf", "Long Lat", "EVI Temperature", family="binomial", trials="Ex"),
     "moose": _case("moose", "count", family="poisson", overdispersion=True, **_MOOSE),
     "moose-presence": _case("moose", "presence", family="binomial", **_MOOSE),
+    "dioxin": _case("missouri_tcdd", "tcdd", "x_ft y_ft", censored=True, transform="log"),
+    "ozone": _case("ny_ozone", "o8hrmax", "Longitude Latitude", "cMAXTMP WDSP RH", time="date"),
+    "cod": _case("pcod", "density", "X Y", family="tweedie", crs="planar", **_SURVEY),
+    "cod-presence": _case("pcod", "present", "X Y", family="binomial", crs="planar", **_SURVEY),
+    "rockfish": _case(
+        "yelloweye", "catch_count", "longitude latitude", family="negative-binomial", exposure="hook_count", **_SURVEY
+    ),
+    "glasgow": _case(
+        "glasgow", "observed", "", "jsa price pm10", family="poisson", exposure="expected", kernel="leroux", time="year"
+    ),
 }
+_REGIONS = {"glasgow.csv": ("glasgow_zones.zip", "IZ")}
 
 
 def gallery(folder: Path, names: Sequence[str], seeds: Sequence[int]) -> Iterator[Figure]:
@@ -64,10 +78,18 @@ def gallery(folder: Path, names: Sequence[str], seeds: Sequence[int]) -> Iterato
         yield Figure(f"{name}: worst forecast over actual time", max(forecast, key=lambda x: max(x, 1 / x)), 0.5, 2)
 
 
+def read_case(folder: Path, file: str) -> Table:
+    table = read_table(folder / file)
+    if file in _REGIONS:
+        regions, key = _REGIONS[file]
+        return join_regions(table, read_table(folder / regions), key, key)
+    return table
+
+
 def _fit(folder: Path, name: str, seed: int) -> tuple[float, float, float, float]:
     file, values = CASES[name]
     spec, settings = ModelSpec(**values), FitSettings(chains=CHAINS, draws=DRAWS, seed=seed, cores=1)
-    design = build_design(read_table(folder / file), spec)
+    design = build_design(read_case(folder, file), spec)
     forecast, before = forecast_fit(spec, design, settings).seconds, cholesky_seconds(len(design))
     started = time.process_time()
     found = run_fit(spec, design, settings).convergence
