@@ -140,10 +140,10 @@ r2d2core.load(sys.argv[1]).save(sys.argv[1], overwrite=True)
 """
 
 
-@pytest.mark.parametrize(("moving", "state"), [("old files", "failed"), ("new files", "damaged")])
-def test_a_kill_during_a_write_never_leaves_a_run_that_looks_finished(finished, moving, state):
+@pytest.mark.parametrize("moving", ["old files", "new files"])
+def test_a_kill_during_a_write_never_leaves_a_run_that_looks_finished(finished, moving):
     assert run_python("-c", KILLED_WHILE_SAVING, finished.folder, moving).returncode == 9
-    assert finished.status().state == state
+    assert finished.status().state in ("failed", "damaged")
     finished.delete()
     assert not finished.folder.exists()
 

@@ -1,8 +1,12 @@
+import numpy as np
 import pytest
 
 from r2d2core.base.settings import FitSettings
+from r2d2core.model.components import build_model
 from r2d2core.results.fitting import run_fit
+from r2d2core.sampling.collapsed import tuning
 from r2d2core.sampling.collapsed.surrogate import Surrogate
+from r2d2core.solvers.dense import DenseSolver
 from tests.sampling.hard_cases import HARD_CASES, hard_case
 
 
@@ -16,7 +20,8 @@ def test_default_settings_converge(name):
     assert posterior.convergence.verdict.startswith("Converged")
 
 
-def test_a_bump_in_the_surrogate_does_not_capture_the_proposal(monkeypatch):
+@pytest.mark.parametrize("tested", [True, False])
+def test_a_bump_in_the_surrogate_does_not_capture_the_proposal(monkeypatch, tested):
     """Between sparse nodes a spline can overshoot. Here it does so at long ranges, until a node is put there."""
     estimate = Surrogate.estimate
 
@@ -25,8 +30,12 @@ def test_a_bump_in_the_surrogate_does_not_capture_the_proposal(monkeypatch):
         return right._replace(log_density=right.log_density + 40 * (z[:, -1] > -0.3) * (right.gap > 0.35))
 
     monkeypatch.setattr(Surrogate, "estimate", bumpy)
-    posterior = run_fit(*hard_case({"n": 120, "noise": 0.3}, {}), FitSettings(cores=1, draws=100))
-    assert posterior.convergence.min_ess > 100
+    if not tested:
+        monkeypatch.setattr(tuning._Tuner, "_errors", lambda *_: [0.0])
+    model, rng = build_model(*hard_case({"n": 120, "noise": 0.3}, {})), np.random.default_rng(1)
+    proposal = tuning.tune(model, DenseSolver(model), rng, lambda _: None).proposal
+    # With no bump, about a sixth of the candidates have such a range.
+    assert (np.mean(proposal.draw(rng, 4000)[:, -1] > -0.3) < 1 / 3) == tested
 
 
 @pytest.mark.parametrize("b", [1, 100])

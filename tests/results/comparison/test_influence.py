@@ -21,11 +21,11 @@ LEVELS = (np.arange(2000) + 0.5) / 2000
 
 @pytest.fixture(scope="module", params=["published", "exact"])
 def pooled(request):
-    return long_fit(FRAME, 1, target_ess=1300, construction=request.param, **POOL)
+    return long_fit(FRAME, 1, target_ess=2000, construction=request.param, **POOL)
 
 
 def test_a_belief_alone_agrees_with_a_fit_of_it_and_the_pool_does_not(pooled):
-    refit = long_fit(FRAME, 2, target_ess=1300, construction=pooled.spec.construction, a=3, b=4)
+    refit = long_fit(FRAME, 2, target_ess=2000, construction=pooled.spec.construction, a=3, b=4)
     found = pooled.sensitivity()
     assert found.alone["low"].spec == refit.spec
     assert largest_gap(found.alone["low"], refit) < LIMIT < largest_gap(pooled.reweight(), refit)

@@ -114,7 +114,7 @@ def test_a_drag_that_forgets_its_kinetic_energy_is_caught(monkeypatch):
 
     monkeypatch.setattr(chain, "travel", forgetful)
     monkeypatch.setattr(tuning, "_LONG_MARCH", 0)
-    assert largest_gap(fit("poisson, overdispersion", draws=600)) > LIMIT
+    assert largest_gap(fit("poisson, overdispersion", draws=1600)) > LIMIT
 
 
 def test_calibration_passes():

@@ -7,9 +7,9 @@ from tests.chance import LIMIT
 from tests.factories import simulated_design
 
 
-def fit(changes, **options):
+def fit(changes, draws=380, **options):
     spec, design = simulated_design(120, **changes)
-    return run_fit(spec, design, FitSettings(chains=2, draws=380, cores=1, **options))
+    return run_fit(spec, design, FitSettings(chains=2, draws=draws, cores=1, **options))
 
 
 def largest_gap(first, second):
@@ -39,4 +39,4 @@ def test_the_posterior_is_the_dense_one(changes):
 
 
 def test_one_neighbour_is_told_apart():
-    assert largest_gap(fit({}), fit({}, solver="vecchia", neighbours=1, seed=2)) > LIMIT
+    assert largest_gap(fit({}, 900), fit({}, 900, solver="vecchia", neighbours=1, seed=2)) > LIMIT
