@@ -20,7 +20,7 @@ from r2d2core.solvers.solver import SOLVERS, choose_solver
 LONG_SECONDS = 30.0
 LARGE_MEMORY = 2e9
 
-_PREPARING_SECONDS, _WORKER_SECONDS = 0.3, 1.0
+_PREPARING_SECONDS, _WORKER_SECONDS = 0.1, 1.0
 _PROCESS_BYTES = 2e8
 """Rough figures for a usual fit. They enter the forecast only; `python -m benchmarks gallery` checks it."""
 

@@ -39,11 +39,14 @@ def suggest_family(table: Table, spec: ModelSpec) -> Remedy | None:
         return None
     if has_bounds(table, spec.response):  # Only the Gaussian family takes them.
         return None
-    values = read_numbers(table, spec.response).values
-    values = values[np.isfinite(values)]
+    values, exposure = read_numbers(table, spec.response).values, np.ones(len(table))
+    if spec.exposure is not None and spec.exposure in table:
+        exposure = read_numbers(table, spec.exposure).values
+    known = np.isfinite(values) & np.isfinite(exposure) & (exposure > 0)
+    values, exposure = values[known], exposure[known]
     if len(values) < _FEWEST_VALUES or not 0 < np.ptp(values) < 1e100:
         return None
-    name, reason = _by_support(values, spec) or _by_outliers(values, spec) or (spec.family, "")
+    name, reason = _by_support(values, exposure, spec) or _by_outliers(values, spec) or (spec.family, "")
     if name == spec.family or (spec.overdispersion and name == NegativeBinomial.name):
         return None
     if name == Poisson.name and FAMILIES[spec.family].discrete:
@@ -70,7 +73,7 @@ def _has_long_tail(values: Floats) -> bool:
     return bool(stats.skew(values[values <= np.quantile(values, 0.95)]) > _SKEWED / 2 and stats.skew(values) > _SKEWED)
 
 
-def _by_support(values: Floats, spec: ModelSpec) -> tuple[str, str] | None:
+def _by_support(values: Floats, exposure: Floats, spec: ModelSpec) -> tuple[str, str] | None:
     low, high, zeros, counting = values.min(), values.max(), np.mean(values == 0), FAMILIES[spec.family].discrete
     if low < 0:
         return None
@@ -79,7 +82,8 @@ def _by_support(values: Floats, spec: ModelSpec) -> tuple[str, str] | None:
     if low > 0 and high < 100 and are_percentages(values) and _PERCENT.search(spec.response):
         return Beta.name, "looks like percentages, all between 0 and 100"
     if (values % 1 == 0).all() and (low <= _SMALL_COUNT or counting):
-        if (clumping := values.var(ddof=1) / values.mean()) > _CLUMPED:
+        expected = exposure * values.sum() / exposure.sum()
+        if (clumping := np.sum(np.square(values - expected) / expected) / (len(values) - 1)) > _CLUMPED:
             return NegativeBinomial.name, f"looks like counts, with a variance {number(clumping)} times their mean"
         return Poisson.name, "looks like counts, with a variance that is not far above their mean"
     if zeros >= _SOME_ZEROS and stats.skew(values) > 0:

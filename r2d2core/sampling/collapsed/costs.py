@@ -10,7 +10,7 @@ _DRAWS_PER_NODE, TYPICAL_DRAWS = (12, 12, 12, 2.5, 2.2, 2), 2000
 quantile's variance. Its part falls as nodes^-(1 + 1/d), so the nodes need only grow as draws^(d / (d + 1))."""
 DRAWS_PER_EFFECTIVE = 1.9
 """The ends of the intervals take the most."""
-_NODE_OVERHEAD, _STATE_OVERHEAD, _STEP_OVERHEAD = 6e7, 2e5, 1e8
+_NODE_OVERHEAD, _STATE_OVERHEAD, _STEP_OVERHEAD = 4.5e7, 2e5, 1e8
 """Python's part of a node, of the density of one state in a batch, and of a step of the Markov chain."""
 _STATES_PER_DRAW, _TUNING_STATES, _EFFECTS_SHARE = 4.5, 5000, 0.04
 """The states that are weighed for a draw and in tuning, and the part of `of_solver` that a draw's effects take."""

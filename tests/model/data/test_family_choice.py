@@ -90,3 +90,11 @@ def test_only_a_new_family_needs_the_new_format():
     assert ModelSpec(response="y", family="poisson").format == 1
     assert "dispersion" not in ModelSpec(response="y", family="poisson").model_dump_json().replace("overdisp", "")
     assert ModelSpec(response="y", family="gamma").format == 2
+
+
+def test_counts_that_vary_with_their_exposure_alone_are_not_called_clumped():
+    effort = np.random.default_rng(1).uniform(1, 100, 200)
+    frame = simulated_frame(200, 1).assign(y=np.random.default_rng(2).poisson(effort), effort=effort)
+    spec = ModelSpec(response="y", coords=("east", "north"), family="poisson")
+    assert suggest_family(read_table(frame), spec).changes == {"family": "negative-binomial"}
+    assert suggest_family(read_table(frame), spec.replace(exposure="effort")) is None
