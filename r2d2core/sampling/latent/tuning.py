@@ -119,7 +119,7 @@ def _piloted(
             chain.transition(warming_up)
         rates = chain.tally.rates
         needed = round(sampler.leapfrog_steps * math.sqrt((1.02 - rates["effects"]) / _REJECTED))
-        # Fewer steps can be unstable, which no rate at more steps shows. So only a run that another follows takes fewer.
+        # Fewer steps can be unstable, which no rate at more steps shows. So only the first run may ask for fewer.
         needed = needed if warming_up else max(needed, sampler.leapfrog_steps)
         tuned = replace(sampler, start=chain.state(), leapfrog_steps=int(np.clip(needed, *_LEAPFROG_STEPS)))
         return tuned, rates.get("jump", 1.0)
