@@ -76,23 +76,22 @@ def _on_one_core(function: Callable[..., Result], *arguments: Any, **options: An
 
 @dataclass(frozen=True)
 class Cost:
-    """`seconds` are CPU seconds in all threads, of which `serial` are in the main one. `elapsed` is by the clock."""
+    """`seconds` are CPU seconds in all threads, and `elapsed` is by the clock."""
 
     seconds: float
-    serial: float
     elapsed: float
     gigabytes: float
 
 
 def run_command(arguments: list[str]) -> Cost:
     """Of `r2d2` with these arguments. Call it through `alone`."""
-    clocks = time.process_time, time.thread_time, time.perf_counter
+    clocks = time.process_time, time.perf_counter
     started = [clock() for clock in clocks]
     with contextlib.redirect_stdout(said := io.StringIO()), contextlib.redirect_stderr(said):
         status = cli.main(arguments)
     assert status == 0, said.getvalue()
-    seconds, serial, elapsed = (clock() - start for clock, start in zip(clocks, started, strict=True))
-    return Cost(seconds, serial, elapsed, peak_gigabytes())
+    seconds, elapsed = (clock() - start for clock, start in zip(clocks, started, strict=True))
+    return Cost(seconds, elapsed, peak_gigabytes())
 
 
 def peak_gigabytes() -> float:

@@ -78,7 +78,7 @@ def meuse() -> Iterator[Figure]:
 
 @contextlib.contextmanager
 def _fitted(model: str) -> Iterator[Path]:
-    """A folder with a run on simulated sites."""
+    """A folder with a run on simulated sites. Its predictions have the cores that its fit had."""
     rng = np.random.default_rng(0)
     data = _with_covariates(SIDE * rng.random((FITTED_SITES, 2)), rng)
     correlation = np.exp(-cdist(data[["x", "y"]], data[["x", "y"]]) / 150)
@@ -87,7 +87,7 @@ def _fitted(model: str) -> Iterator[Path]:
     spec = r2d2core.ModelSpec(response="z", coords=("x", "y"), covariates=("a", "b", "c"), **MODELS[model][0])
     with tempfile.TemporaryDirectory() as name:
         with warnings.catch_warnings(action="ignore"):
-            r2d2core.fit(data, spec, draws=250, cores=1).save(Path(name, "run"))
+            r2d2core.fit(data, spec, draws=250, cores=2).save(Path(name, "run"))
         yield Path(name)
 
 
@@ -106,10 +106,9 @@ def _timed(folder: Path, count: int) -> Cost:
 
 
 def _figures(name: str, cost: Cost, most: float | None = None) -> Iterator[Figure]:
-    """The targets are for two free cores, which would halve all but the main thread's time."""
+    """The targets are for two free cores."""
     yield Figure(f"{name}: CPU seconds", cost.seconds)
-    yield Figure(f"{name}: shared between two cores", (cost.seconds + cost.serial) / 2, high=most)
-    yield Figure(f"{name}: seconds by the clock", cost.elapsed)
+    yield Figure(f"{name}: seconds by the clock", cost.elapsed, high=most)
     yield Figure(f"{name}: peak GB", cost.gigabytes, high=1)
 
 
