@@ -38,13 +38,13 @@ def synced(widget: Callable[..., Any], label: str, *, key: str, value: Any, save
 
 
 @contextmanager
-def settings_menu(key: str) -> Iterator[None]:
+def settings_menu(key: str, label: str = "Settings", icon: str | None = None) -> Iterator[None]:
     """A popover for `synced` widgets.
 
     The browser builds them only when it opens, from the latest run alone. Unless that run sent their values, a box
     would show its lower bound, and save it.
     """
-    menu = st.popover("Settings", key=key, on_change="rerun")
+    menu = st.popover(label, icon=icon, key=key, on_change="rerun")
     was_open, st.session_state[f"{key}-was-open"] = st.session_state.get(f"{key}-was-open"), menu.open
     token = _IN_CLOSED_MENU.set(not (menu.open and was_open))
     try:

@@ -7,7 +7,7 @@ import streamlit as st
 from pages.parts.prior.refusals import refusing, show_refusal
 from pages.parts.prior.view import MAX_PINNED, PriorView
 from pages.parts.text import md
-from pages.parts.widgets import synced
+from pages.parts.widgets import settings_menu, synced
 from r2d2core.base.errors import InputError
 from r2d2core.model.prior import BELIEF_SETTINGS
 from r2d2core.priors.asking.record import drop_belief
@@ -30,7 +30,7 @@ def choose_belief(view: PriorView) -> str:
 
 def tools(view: PriorView) -> None:
     with st.container(horizontal=True, gap="small"):
-        with st.popover("Several beliefs", icon=":material/group:", key="prior-pool"), st.container(width=320):
+        with settings_menu("prior-pool", "Several beliefs", ":material/group:"), st.container(width=320):
             _edit_pool(view)
         _pins(view)
 
