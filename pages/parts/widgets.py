@@ -121,6 +121,18 @@ def action(label: str, work: Callable[..., Any], *arguments: Any, key: str, **op
     st.button(label, key=key, on_click=finishing()(work), args=arguments, **options)
 
 
+def missing_codes(reading: Draft, key: str) -> None:
+    """A box for the codes that mean a missing value in an uploaded file."""
+    synced(
+        st.text_input,
+        "Codes for a missing value",
+        key=key,
+        value=" ".join(reading["missing"]),
+        save=lambda text: reading.update(missing=text.split()),
+        placeholder="Such as -9999",
+    )
+
+
 def chart(figure: go.Figure, key: str, place: DeltaGenerator | None = None, **options: Any) -> None:
     """Show a figure; its camera button saves it as a PNG fit for print."""
     config = {

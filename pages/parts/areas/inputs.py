@@ -12,7 +12,7 @@ from pages.parts.open_run import OpenRun
 from pages.parts.predict.holding import held_boxes
 from pages.parts.state import Draft
 from pages.parts.text import explained, md
-from pages.parts.widgets import download, field, row, synced, upload
+from pages.parts.widgets import download, field, missing_codes, row, synced, upload
 from pages.parts.workspace import Workspace
 from r2d2core.base.files import write_whole
 from r2d2core.base.text import listing
@@ -149,14 +149,7 @@ def grid_settings(workspace: Workspace, opened: OpenRun, settings: Draft, inputs
     field(settings, "crs", "Coordinate system of my grid")
     field(reading, "decimal", "Decimal mark in my files", placeholder="Detect")
     field(reading, "sheet", "Sheet or layer")
-    synced(
-        st.text_input,
-        "Codes for a missing value",
-        key="areas-missing",
-        value=" ".join(reading["missing"]),
-        save=lambda text: reading.update(missing=text.split()),
-        placeholder="Such as -9999",
-    )
+    missing_codes(reading, "areas-missing")
 
 
 def weights_choice(settings: Draft, inputs: Inputs) -> str | None:

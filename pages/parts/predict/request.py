@@ -10,7 +10,7 @@ from pages.parts.open_run import OpenRun
 from pages.parts.predict import holding
 from pages.parts.state import Draft
 from pages.parts.text import md
-from pages.parts.widgets import action, field, settings_menu, synced, upload
+from pages.parts.widgets import action, field, missing_codes, settings_menu, synced, upload
 from pages.parts.workspace import Workspace
 from r2d2core.base.files import write_whole
 from r2d2core.base.text import listing
@@ -135,14 +135,7 @@ def _more_settings(model: Model, place: str, settings: Draft, reading: Draft) ->
         field(reading, "sheet", "Sheet or layer")
     if place == "table":
         field(reading, "decimal", "Decimal mark", placeholder="Detect")
-        synced(
-            st.text_input,
-            "Codes for a missing value",
-            key="predict-missing",
-            value=" ".join(reading["missing"]),
-            save=lambda text: reading.update(missing=text.split()),
-            placeholder="Such as -9999",
-        )
+        missing_codes(reading, "predict-missing")
 
 
 def _own_file(workspace: Workspace, model: Model, place: str, rasters: list[str]) -> tuple[Path, str] | None:
